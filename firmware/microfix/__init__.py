@@ -1,0 +1,1 @@
+"""microfix: raw GNSS measurements in, fixes out."""

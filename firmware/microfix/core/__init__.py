@@ -1,0 +1,1 @@
+"""What every stage shares: time, signals, the epoch of measurements, and exact arithmetic."""

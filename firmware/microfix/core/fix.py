@@ -1,0 +1,51 @@
+"""The engine's answer for one epoch."""
+
+from collections import namedtuple
+
+# Why an epoch has no position.
+NO_SIGNALS = "too few satellites tracked"
+NO_EPHEMERIS = "waiting for ephemerides"
+TOO_FEW_USABLE = "too few usable satellites"
+WEAK_GEOMETRY = "weak geometry"
+INCONSISTENT = "inconsistent ranges"
+
+# Angles are None until the satellite's orbit and the position are known; the residual, unless it has a modelled range.
+SatelliteView = namedtuple("SatelliteView", "satellite elevation_deg azimuth_deg strength_dbhz used residual_m")
+
+
+class Fix:
+    """Position, velocity and time or, when `reason` is set, only the time and why there is no more.
+
+    What a 32-bit float cannot hold is an integer. Anything unknown keeps the default below.
+    """
+
+    reason: "str | None" = None
+    quality = ""  # single, filter, dgnss, rtk_float or rtk_fixed
+    coasting = False  # carried forward without enough measurements
+    latitude_ndeg = 0  # WGS 84, in nanodegrees
+    longitude_ndeg = 0
+    height_um = 0  # above the ellipsoid, in micrometres
+    velocity_mps: "tuple[float, ...] | None" = None  # east, north, up
+    clock_bias_m = 0.0
+    clock_drift_mps: "float | None" = None
+    satellites = 0  # how many were used
+    systems = 0  # a bit for each system used
+    hdop = 0.0
+    vdop = 0.0
+    covariance_m2: "tuple[float, ...] | None" = None  # east, north, up, east-north
+    residual_rms_m = 0.0
+    protection_level_m: "float | None" = None  # horizontal
+    excluded: "tuple[int, ...]" = ()  # satellites with a code rejected as faulty, the worst first
+    fault_m: "tuple[float, float] | None" = None  # the worst one's bias, and the standard deviation of that estimate
+    correction_age_s: "float | None" = None
+    station: "int | None" = None
+    sky: "tuple[SatelliteView, ...]" = ()
+
+    def __init__(self, time_s: int, time_ns: int, leap_s: int) -> None:
+        self.time_s = time_s  # GPS seconds since 1980-01-06; in a valid fix, the receiver's clock error is removed
+        self.time_ns = time_ns
+        self.leap_s = leap_s  # GPS - UTC
+
+    @property
+    def valid(self) -> bool:
+        return self.reason is None

@@ -1,0 +1,1 @@
+"""Ephemerides become modelled ranges: orbits, clocks and the atmosphere."""

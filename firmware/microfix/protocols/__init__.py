@@ -1,0 +1,1 @@
+"""Bytes become epochs of measurements and raw navigation words."""

@@ -1,0 +1,1 @@
+"""Measured minus modelled ranges become a fix."""

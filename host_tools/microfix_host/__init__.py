@@ -1,0 +1,1 @@
+"""The `microfix` command. Nothing in this package is a public Python API."""
