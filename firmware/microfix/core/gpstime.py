@@ -9,26 +9,9 @@ MOSCOW_AHEAD_OF_UTC_S = 10800
 
 # The GPS day at whose start GPS - UTC became 1, 2, ... 18 seconds (IERS Bulletin C).
 _LEAP_DAYS = (
-    542,
-    907,
-    1272,
-    2003,
-    2917,
-    3648,
-    4013,
-    4560,
-    4925,
-    5290,
-    5839,
-    6386,
-    6935,
-    9492,
-    10588,
-    11865,
-    12960,
-    13510,
-)
-_DAYS_FROM_YEAR_ZERO = 723126  # from 0000-03-01 to 1980-01-06
+    542, 907, 1272, 2003, 2917, 3648, 4013, 4560, 4925, 5290, 5839, 6386, 6935, 9492, 10588, 11865, 12960, 13510,
+)  # fmt: skip
+_DAYS_FROM_YEAR_ZERO = 723125  # from 0000-03-01 to 1980-01-06
 
 
 def nearest(value: int, period: int, reference: int) -> int:

@@ -1,9 +1,9 @@
 """The two kinds of ephemeris, and the packed record in which one is stored and sent.
 
 Every field is an integer. Times are GPS seconds, whatever the system. A scaled field counts units of
-2^-scale_bits of the unit that the specifications broadcast it in: seconds, metres, radians for the harmonic corrections,
-semicircles for the other angles, and kilometres for GLONASS. Each is finer than any system's own step, so a
-decoder only shifts left and a navigation file loses nothing.
+2^-scale_bits of the unit that the specifications broadcast it in: seconds, metres, radians for the harmonic
+corrections, semicircles for the other angles, and kilometres for GLONASS. Each is finer than any system's own step, so
+a decoder only shifts left and a navigation file loses nothing.
 """
 
 import struct

@@ -1,0 +1,3 @@
+from microfix_host.cli import main
+
+main()
