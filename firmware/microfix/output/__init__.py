@@ -1,1 +1,1 @@
-"""Fixes become text."""
+"""The last stage: fixes become NMEA sentences, with heights above sea level."""

@@ -1,0 +1,173 @@
+"""Fixes as NMEA 0183 version 4.11. GGA and RMC are here; the other sentences are loaded only when asked for."""
+
+import math
+
+from microfix.core.gpstime import DAY_S, date_from_day, tabled_leap_s
+from microfix.core.portable import TYPE_CHECKING, const, micropython
+from microfix.output.geoid import Geoid
+from microfix.output.sentence import Sentences, scaled
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+
+    from microfix.core.fix import Fix
+
+SENTENCES = "GGA,RMC,GSA,GSV,VTG,GST,GLL,ZDA,GBS"
+TALKERS = b"PLABQ"  # the letter after G, by system
+POSITION = b"ddmm.*,a,dddmm.*,a,;"
+_NOWHERE = (None, 0, None, None) * 2
+_LONGEST = const(82)
+_STANDARD_DECIMALS = const(5)
+# GGA's decimals of altitude, separation, correction age and HDOP. The first row with which it fits is used.
+_GGA_DECIMALS = ((3, 1, 1, 1), (2, 1, 1, 1), (2, 1, 0, 1), (2, 0, 0, 1), (1, 0, 0, 0), (0, 0, 0, 0))
+
+
+@micropython.viper
+def _small(value: int) -> int:
+    """The same number. What comes out of big-integer arithmetic stays big, and slow, until it passes through here."""
+    return value
+
+
+class NmeaWriter(Sentences):
+    """Turns each fix into the chosen sentences, in the order given.
+
+    `legacy` writes version 2.3 with the talker GP, for old parsers. `decimals` are those of the minutes of latitude and
+    longitude: 5 resolve 2 cm; 7 resolve 0.2 mm, and let a sentence be longer than the standard's 82 characters.
+    """
+
+    def __init__(self, sentences: "str | Iterable[str]" = SENTENCES, legacy: bool = False, decimals: int = 5) -> None:
+        super().__init__()
+        if decimals not in (4, 5, 6, 7):
+            raise ValueError("NMEA has 4 to 7 decimals of minutes, not %s" % decimals)
+        self.legacy = legacy
+        self.decimals = decimals
+        self.needs_sky = False  # whether the fixes must list their satellites: Settings.sky
+        self.geoid = Geoid()
+        self._parts: list[Callable[[NmeaWriter, Fix], None]] = []
+        for name in sentences.split(",") if isinstance(sentences, str) else sentences:
+            part = self._load(name.strip().upper())
+            if part not in self._parts:
+                self._parts.append(part)
+        self._day = -1
+
+    def _load(self, name: str) -> "Callable[[NmeaWriter, Fix], None]":
+        if name not in SENTENCES.split(","):
+            raise ValueError("sentences are chosen from %s, not '%s'" % (SENTENCES, name))
+        if name in "GGA,RMC":
+            return _gga if name == "GGA" else _rmc
+        if name in "GSA,GSV":
+            from microfix.output import nmea_sky
+
+            self.needs_sky = True
+            return getattr(nmea_sky, name.lower())
+        from microfix.output import nmea_extra
+
+        return getattr(nmea_extra, name.lower())
+
+    def write(self, fix: "Fix") -> memoryview:
+        """All of an epoch's sentences, each with its CR LF. The next call overwrites them."""
+        self.end = 0
+        self._set_time(fix)
+        self._set_position(fix)
+        for part in self._parts:
+            part(self, fix)
+        return memoryview(self.buffer)[: self.end]
+
+    def _set_time(self, fix: "Fix") -> None:
+        """UTC as hhmmsscc and the date. It is rounded before it is split, so that 59.999 carries."""
+        self.clock: int | None = None
+        if not fix.time_s:
+            self.date: tuple[int | None, ...] = (None, None, None)
+            self._day = -1
+            return
+        hundredths = (_small(fix.time_ns) + 5000000) // 10000000
+        time_s = fix.time_s + (hundredths // 100 - fix.leap_s)
+        day, second = divmod(time_s, DAY_S)
+        day, second = _small(day), _small(second)
+        clock = second // 3600 * 10000 + second // 60 % 60 * 100 + second % 60
+        if not second and tabled_leap_s(time_s + fix.leap_s) == fix.leap_s < tabled_leap_s(time_s + fix.leap_s + 1):
+            day, clock = day - 1, 235960
+        self.clock = clock * 100 + hundredths % 100
+        if day != self._day:
+            self._day, self.date = day, date_from_day(day)
+
+    def _set_position(self, fix: "Fix") -> None:
+        """The fields that several sentences share."""
+        systems = fix.systems
+        self.talker = 80 if self.legacy else 78  # P, N
+        self.position: tuple[int | None, ...] = _NOWHERE
+        self.quality = 0  # GGA's number
+        self.knots: int | None = None  # thousandths
+        self.course: int | None = None  # hundredths of a degree
+        if fix.reason is None:
+            if systems in (1, 2, 4, 8, 16) and not self.legacy:
+                self.talker = TALKERS[(1, 2, 4, 8, 16).index(systems)]
+            kind = fix.quality
+            self.quality = (
+                6 if fix.coasting else 4 if kind == "rtk_fixed" else 5 if kind == "rtk_float" else 1 + (kind == "dgnss")
+            )
+            latitude_udeg, latitude = self._angle(fix.latitude_ndeg, b"NS")
+            longitude_udeg, longitude = self._angle(fix.longitude_ndeg, b"EW")
+            self.position = latitude + longitude
+            self.separation_mm = self.geoid.separation_mm(latitude_udeg, longitude_udeg)
+            if fix.velocity_mps:
+                east, north, _ = fix.velocity_mps
+                self.knots = scaled(math.sqrt(east * east + north * north) * 1.9438445, 1000, 99999999)
+                self.course = (scaled(math.atan2(east, north) * 57.29578, 100, 18000) or 0) % 36000
+        # Only a measured fix has the status A. Version 2.3 has no letters for RTK.
+        self.status = b"VAAAAAV"[self.quality]
+        self.mode = (b"NADDDDE" if self.legacy else b"NADDRFE")[self.quality]
+
+    def _angle(self, angle_ndeg: int, sides: bytes) -> "tuple[int, tuple[int, ...]]":
+        """Microdegrees, and the fields of POSITION. Minutes are rounded once, and carry into the degrees."""
+        negative = angle_ndeg < 0
+        degrees, rest = divmod(-angle_ndeg if negative else angle_ndeg, 1000000000)
+        degrees, rest = _small(degrees), _small(rest)
+        size_udeg = degrees * 1000000 + rest // 1000
+        step = 10 ** (8 - self.decimals)  # a nanodegree is 6e-8 minutes
+        minutes = rest // step * 6 + (rest % step * 6 + step // 2) // step
+        if minutes == 1000000000 // step * 6:
+            degrees, minutes = degrees + 1, 0
+        return -size_udeg if negative else size_udeg, (degrees, self.decimals, minutes, sides[negative])
+
+
+def _gga(out: NmeaWriter, fix: "Fix") -> None:
+    out.begin(b"$GaGGA,tttttt.tt,;", (out.talker, out.clock))
+    out.put(POSITION, out.position)
+    if out.quality:
+        after_position = out.end
+        height_mm = _small((fix.height_um + 500) // 1000)
+        used = min(fix.satellites, 12 if out.legacy else 99)
+        for fine, coarse, age, dop in _GGA_DECIMALS:
+            # The altitude is measured from the separation as it is printed, so that the two add up to the height.
+            step_mm = 10 ** (3 - coarse)
+            separation = (out.separation_mm + step_mm // 2) // step_mm
+            altitude_mm = height_mm - separation * step_mm
+            step_mm = 10 ** (3 - fine)
+            out.end = after_position
+            out.put(
+                b"x,xx,x.*,x.*,M,x.*,M,x.*,xxxx;",
+                (
+                    out.quality, used,
+                    dop, scaled(fix.hdop, 10**dop, 99 * 10**dop),
+                    fine, (altitude_mm + step_mm // 2) // step_mm,
+                    coarse, separation,
+                    age, scaled(fix.correction_age_s and abs(fix.correction_age_s), 10**age, 999 * 10**age),
+                    fix.station,
+                ),
+            )  # fmt: skip
+            if out.end - out.start + 5 <= _LONGEST or out.decimals > _STANDARD_DECIMALS:
+                break
+    else:
+        out.put(b"0,00,,,M,,M,,;", ())
+    out.finish()
+
+
+def _rmc(out: NmeaWriter, fix: "Fix") -> None:
+    year, month, day = out.date
+    out.begin(b"$GaRMC,tttttt.tt,a,;", (out.talker, out.clock, out.status))
+    out.put(POSITION, out.position)
+    out.put(b"x.xxx,x.xx,ddmmyy,,,a;", (out.knots, out.course, day, month, year and year % 100, out.mode))
+    if not out.legacy:
+        out.put(b",V;", ())  # "no navigational status is given", not "void"
+    out.finish()

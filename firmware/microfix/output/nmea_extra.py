@@ -1,0 +1,81 @@
+"""The sentences that restate a fix (VTG, GLL, ZDA) or say how good it is (GST, GBS)."""
+
+import math
+
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.output.nmea import POSITION
+from microfix.output.sentence import scaled
+
+if TYPE_CHECKING:
+    from microfix.core.fix import Fix
+    from microfix.output.nmea import NmeaWriter
+
+_LARGEST_ERROR_MM = const(999999)
+
+
+def vtg(out: "NmeaWriter", fix: "Fix") -> None:
+    knots = out.knots
+    metres_an_hour = knots and knots // 250 * 463 + (knots % 250 * 463 + 125) // 250  # times 1.852, in small integers
+    out.begin(b"$GaVTG,x.xx,T,,M,x.xxx,N,x.xxx,K,a;", (out.talker, out.course, knots, metres_an_hour, out.mode))
+    out.finish()
+
+
+def gll(out: "NmeaWriter", fix: "Fix") -> None:
+    out.begin(b"$GaGLL,;", (out.talker,))
+    out.put(POSITION, out.position)
+    out.put(b"tttttt.tt,a,a;", (out.clock, out.status, out.mode))
+    out.finish()
+
+
+def zda(out: "NmeaWriter", fix: "Fix") -> None:
+    year, month, day = out.date
+    out.begin(b"$GaZDA,tttttt.tt,dd,mm,yyyy,00,00;", (out.talker, out.clock, day, month, year))
+    out.finish()
+
+
+def _deviation_mm(variance_m2: float) -> "int | None":
+    return scaled(math.sqrt(variance_m2) if variance_m2 > 0 else 0, 1000, _LARGEST_ERROR_MM)
+
+
+def _deviations_mm(out: "NmeaWriter", fix: "Fix") -> "tuple[int | None, ...]":
+    """One standard deviation north, east and up."""
+    if not (out.quality and fix.covariance_m2):
+        return None, None, None
+    east, north, up, _ = fix.covariance_m2
+    return _deviation_mm(north), _deviation_mm(east), _deviation_mm(up)
+
+
+def gst(out: "NmeaWriter", fix: "Fix") -> None:
+    """The ranges' residual, the error ellipse, and the errors by axis."""
+    ellipse: tuple[int | None, ...] = (None, None, None, None)
+    if out.quality and fix.covariance_m2:
+        east, north, _, cross = fix.covariance_m2
+        mean, half_difference = (north + east) / 2, (north - east) / 2
+        spread = math.sqrt(half_difference * half_difference + cross * cross)
+        bearing = scaled(math.degrees(math.atan2(cross, half_difference)), 5, 900) or 0  # half the angle, in tenths
+        residual_mm = scaled(fix.residual_rms_m, 1000, _LARGEST_ERROR_MM)
+        ellipse = (residual_mm, _deviation_mm(mean + spread), _deviation_mm(mean - spread), bearing % 1800)
+    out.begin(b"$GaGST,tttttt.tt,;", (out.talker, out.clock))
+    out.put(b"x.xxx,x.xxx,x.xxx,x.x,;", ellipse)
+    out.put(b"x.xxx,x.xxx,x.xxx;", _deviations_mm(out, fix))
+    out.finish()
+
+
+def gbs(out: "NmeaWriter", fix: "Fix") -> None:
+    """The expected errors, and the satellite most likely to be faulty, with its bias."""
+    number = bias_dm = deviation_dm = system_id = signal = None
+    if fix.excluded:
+        from microfix.output.nmea_sky import satellite_number, signal_id
+
+        system = fix.excluded[0] >> 6
+        if not (out.legacy and system):
+            number, system_id, signal = satellite_number(fix.excluded[0]), system + 1, signal_id(system)
+            if fix.fault_m:
+                bias_dm = scaled(max(fix.fault_m[0], -99999), 10, 999990)
+                deviation_dm = scaled(fix.fault_m[1], 10, 99990)
+    out.begin(b"$GaGBS,tttttt.tt,;", (out.talker, out.clock))
+    out.put(b"x.xxx,x.xxx,x.xxx,;", _deviations_mm(out, fix))
+    out.put(b"xx,,x.x,x.x;", (number, bias_dm, deviation_dm))
+    if not out.legacy:
+        out.put(b",x,x;", (system_id, signal))
+    out.finish()

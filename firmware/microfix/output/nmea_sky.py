@@ -1,0 +1,71 @@
+"""The sentences that list satellites: GSA and GSV."""
+
+import math
+
+from microfix.core.portable import TYPE_CHECKING
+from microfix.core.signals import GALILEO, GLONASS, GPS
+from microfix.output.nmea import TALKERS
+from microfix.output.sentence import scaled
+
+if TYPE_CHECKING:
+    from microfix.core.fix import Fix, SatelliteView
+    from microfix.output.nmea import NmeaWriter
+
+
+def satellite_number(satellite: int) -> int:
+    return (satellite & 63) + (64 if satellite >> 6 == GLONASS else 0)
+
+
+def signal_id(system: int) -> int:
+    """Of the band that a fix is computed on."""
+    return 7 if system == GALILEO else 1
+
+
+def _by_system(out: "NmeaWriter", fix: "Fix", used_only: bool) -> "list[tuple[int, list[SatelliteView]]]":
+    groups: dict[int, list[SatelliteView]] = {}
+    for view in fix.sky:
+        system = view.satellite >> 6
+        if (view.used or not used_only) and (system == GPS or not out.legacy):
+            groups.setdefault(system, []).append(view)
+    return [(system, sorted(groups[system], key=lambda view: view.satellite)) for system in sorted(groups)]
+
+
+def gsa(out: "NmeaWriter", fix: "Fix") -> None:
+    """One sentence for each system in use, and another where it has more than twelve. Legacy parsers get just one."""
+    dops: tuple[int | None, ...] = (None, None, None)
+    groups = []
+    if out.quality:
+        position_dop = math.sqrt(fix.hdop * fix.hdop + fix.vdop * fix.vdop)
+        dops = tuple(scaled(dop, 10, 990) for dop in (position_dop, fix.hdop, fix.vdop))
+        groups = _by_system(out, fix, True)
+    for system, views in groups or [(GPS, [])]:
+        for first in range(0, 1 if out.legacy or not views else len(views), 12):
+            out.begin(b"$GaGSA,A,x,;", (out.talker, 3 if out.quality else 1))
+            numbers = tuple(satellite_number(view.satellite) for view in views[first : first + 12])
+            out.put(b"xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,;", numbers + (None,) * (12 - len(numbers)))
+            out.put(b"x.x,x.x,x.x;", dops)
+            if not out.legacy:
+                out.put(b",x;", (system + 1,))
+            out.finish()
+
+
+def gsv(out: "NmeaWriter", fix: "Fix") -> None:
+    """Four satellites a sentence. The count of sentences has one digit, so a system lists at most 36."""
+    for system, views in _by_system(out, fix, False) or [(GPS, [])]:
+        count = min(len(views), 36)
+        pages = (count + 3) // 4 or 1
+        for page in range(pages):
+            out.begin(b"$GaGSV,x,x,xx;", (TALKERS[system], pages, page + 1, count))
+            for satellite, elevation_deg, azimuth_deg, strength_dbhz, _, _ in views[4 * page : 4 * page + 4]:
+                out.put(
+                    b",xx,xx,xxx,xx;",
+                    (
+                        satellite_number(satellite),
+                        scaled(elevation_deg and max(elevation_deg, 0), 1, 90),
+                        None if azimuth_deg is None else round(azimuth_deg) % 360,
+                        scaled(strength_dbhz or None, 1, 99),
+                    ),
+                )
+            if not out.legacy:
+                out.put(b",x;", (signal_id(system),))
+            out.finish()

@@ -1,0 +1,1 @@
+"""Solutions that exist already, from any receiver or program: reading them, and measuring one against another."""

@@ -1,0 +1,42 @@
+"""What all writers share."""
+
+from typing import IO, Self
+
+from microfix.core.fix import Fix
+from microfix.output.nmea import NmeaWriter
+
+
+class FixWriter:
+    """Give `write` every epoch, with a position or not. Leaving the `with` block completes the file, come what may."""
+
+    def __init__(self, stream: IO[bytes], name: str = "") -> None:
+        self.stream = stream
+        self.name = name
+
+    def __enter__(self) -> Self:
+        self.begin()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+
+    def begin(self) -> None:
+        """Write what comes before the first fix."""
+
+    def write(self, fix: Fix) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """Write what comes after the last."""
+
+    def emit(self, text: str) -> None:
+        self.stream.write(text.encode())
+
+
+class NmeaFileWriter(FixWriter):
+    def __init__(self, stream: IO[bytes], nmea: NmeaWriter) -> None:
+        super().__init__(stream)
+        self.nmea = nmea
+
+    def write(self, fix: Fix) -> None:
+        self.stream.write(self.nmea.write(fix))
