@@ -1,0 +1,1 @@
+"""Positions relative to a base station: decimetres from code (dgnss), centimetres from carrier phase (rtk)."""
