@@ -1,0 +1,90 @@
+"""A base station's recording: where its antenna is, and its epochs as the rover's time reaches them."""
+
+import math
+from collections.abc import Collection, Iterator
+
+from microfix.core.epoch import Epoch
+from microfix.navigation.ephemeris import unpack
+from microfix.settings import Settings
+from microfix_host.inputs.items import BaseEpoch, Item
+from microfix_host.inputs.kinds import Kind
+from microfix_host.inputs.raw_log import Scout
+from microfix_host.inputs.rinex_header import Header
+from microfix_host.inputs.rinex_observation import Observations
+from microfix_host.inputs.rinex_signals import SignalName
+from microfix_host.inputs.source import CHUNK_BYTES, Source
+
+_STATION_SEARCH_BYTES = 8 << 20  # casters repeat the position at least once a minute
+_SAME_TIME_NS = 25_000_000  # receivers stamp one instant up to some milliseconds apart
+_USEFUL_AGE_S = 120
+
+
+class Base:
+    def __init__(self, source: Source, kind: Kind, settings: Settings, channels: dict[int, int]) -> None:
+        self.source = source
+        self.observations = Observations(source) if kind is Kind.OBSERVATIONS else None
+        self.span_s: tuple[int, int] | None = None  # of the epochs read so far
+        self.delivered = 0
+        self._settings = settings
+        self._channels = channels
+        self._items: Iterator[Item] | None = None
+        self._waiting: Item | None = None
+
+    def position(self) -> tuple[tuple[int, int, int] | None, str]:
+        """The antenna's place in ECEF micrometres, if anything states it, and what does."""
+        if self._settings.base_ecef_um:
+            return self._settings.base_ecef_um, "--base-ecef"
+        if self.observations:
+            return _antenna_um(self.observations.header), "the RINEX header and its antenna offset"
+        scout, start, size = Scout(self._settings), 0, CHUNK_BYTES
+        while not scout.decoder.station and size <= _STATION_SEARCH_BYTES:
+            scout.decoder.feed(self.source.peek(size)[start:])
+            start, size = size, 2 * size
+        station = scout.decoder.station
+        return (station[1], station[2], station[3]) if station else None, "RTCM message 1005 or 1006"
+
+    def until(self, rover: Epoch, rover_signals: Collection[SignalName]) -> Iterator[Item]:
+        """What the base had sent when the rover measured, its epoch of the same instant included."""
+        if self._items is None:
+            self._items = self._read(rover.time_s, rover_signals)
+        while item := self._waiting or next(self._items, None):
+            self._waiting = None
+            if isinstance(item, BaseEpoch):
+                epoch = item.epoch
+                self.span_s = (self.span_s[0] if self.span_s else epoch.time_s, epoch.time_s)
+                if (epoch.time_s - rover.time_s) * 10**9 + epoch.time_ns - rover.time_ns > _SAME_TIME_NS:
+                    self._waiting = item
+                    return
+                if rover.time_s - epoch.time_s > _USEFUL_AGE_S:
+                    continue
+                self.delivered += 1
+            yield item
+
+    def _read(self, near_time_s: int, rover_signals: Collection[SignalName]) -> Iterator[Item]:
+        if self.observations:
+            yield from map(
+                BaseEpoch, self.observations.epochs(self._settings.systems, False, self._channels, rover_signals)
+            )
+            return
+        scout = Scout(self._settings, near_time_s)
+        given: dict[int, bytes] = {}
+        for epochs, _ in scout.cut(self.source.chunks()):
+            if scout.store.records != given:  # its ephemerides serve the rover too, as they do on a board
+                yield from (unpack(record) for key, record in scout.store.records.items() if given.get(key) != record)
+                given = dict(scout.store.records)
+            yield from map(BaseEpoch, epochs)
+
+
+def _antenna_um(header: Header) -> tuple[int, int, int] | None:
+    if not header.position_m:
+        return None
+    x, y, z = header.position_m
+    up, east, north = header.antenna_offset_m
+    # On the ellipsoid, the normal is the position with its polar part stretched by 1 / (1 - e^2).
+    latitude, longitude = math.atan2(z * 1.00673950, math.hypot(x, y)), math.atan2(y, x)
+    outward = up * math.cos(latitude) - north * math.sin(latitude)
+    return (
+        round(1e6 * (x + outward * math.cos(longitude) - east * math.sin(longitude))),
+        round(1e6 * (y + outward * math.sin(longitude) + east * math.cos(longitude))),
+        round(1e6 * (z + up * math.sin(latitude) + north * math.cos(latitude))),
+    )

@@ -1,0 +1,83 @@
+"""Hands a navigation file to a receiver as time passes, for its store holds only one ephemeris of each satellite."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Iterator
+
+from microfix.core.signals import GALILEO, SYSTEM_LETTERS
+from microfix.navigation.ephemeris import FNAV, INAV, Glonass, Kepler, validity_s
+from microfix_host.inputs.items import Ionosphere, LeapSeconds, NavigationItem, Now
+from microfix_host.inputs.rinex_header import leap_seconds
+from microfix_host.inputs.rinex_navigation import Navigation
+
+_SAME_SET_S = 60  # a fresh GPS upload is stamped up to a minute before the set that it replaces
+_INAV_PREFERRED_S = 3600
+
+Ephemeris = Kepler | Glonass
+
+
+class Schedule:
+    def __init__(self, navigation: Navigation, systems: str = SYSTEM_LETTERS) -> None:
+        by_satellite = defaultdict(list)
+        for ephemeris in navigation.ephemerides:
+            if SYSTEM_LETTERS[ephemeris.satellite >> 6] in systems:
+                by_satellite[ephemeris.satellite].append(ephemeris)
+        self._turns = sorted(turn for sets in by_satellite.values() for turn in _turns(_distinct(sets)))
+        self._ionosphere = sorted(navigation.ionosphere or navigation.regional_ionosphere)
+        self._stated_leap_s = navigation.leap_s
+        self._time_s = 0
+        self._next = 0
+        self._given: dict[type, NavigationItem] = {}
+        self.used = False  # whether any ephemeris has been due
+
+    def due(self, time_s: int) -> list[NavigationItem]:
+        """What a receiver needs for an epoch at this time, and has not been given yet."""
+        if time_s < self._time_s:
+            self._next = 0
+        self._time_s = time_s
+        start, self._next = self._next, bisect.bisect_left(self._turns, (time_s + 1,), self._next)
+        latest = {ephemeris.satellite: ephemeris for _, _, ephemeris in self._turns[start : self._next]}
+        items: list[NavigationItem] = [
+            ephemeris for satellite, ephemeris in latest.items() if time_s - ephemeris.toe_s <= validity_s(satellite)
+        ]
+        self.used |= bool(items)
+        for item in self._corrections(time_s):
+            if item != self._given.get(type(item)):
+                self._given[type(item)] = item
+                items.append(item)
+        return [Now(time_s), *items] if items else []
+
+    def _corrections(self, time_s: int) -> Iterator[NavigationItem]:
+        if self._ionosphere:
+            yield Ionosphere(self._ionosphere[max(0, bisect.bisect_left(self._ionosphere, (time_s + 1,)) - 1)][1])
+        if self._stated_leap_s:
+            yield LeapSeconds(leap_seconds(time_s, self._stated_leap_s))
+
+
+def _distinct(sets: list[Ephemeris]) -> list[Ephemeris]:
+    """One satellite's sets in order: the last one sent for each reference time, and F/NAV only where I/NAV is missing."""
+    inav_s = sorted(ephemeris.toe_s for ephemeris in sets if ephemeris.message == INAV)
+    kept: list[Ephemeris] = []
+    for ephemeris in sorted(sets, key=lambda ephemeris: ephemeris.toe_s):
+        if ephemeris.message == FNAV:
+            index = bisect.bisect_right(inav_s, ephemeris.toe_s)
+            if index and ephemeris.toe_s - inav_s[index - 1] < _INAV_PREFERRED_S:
+                continue
+        if not kept or ephemeris.toe_s - kept[-1].toe_s > _SAME_SET_S:
+            kept.append(ephemeris)
+        elif ephemeris.sent_s > kept[-1].sent_s:
+            kept[-1] = ephemeris
+    return kept
+
+
+def _turns(sets: list[Ephemeris]) -> Iterator[tuple[int, int, Ephemeris]]:
+    """Each set with the time from which it is the best, and its satellite."""
+    previous_s = 0
+    for ephemeris in sets:
+        reach_s = validity_s(ephemeris.satellite)
+        if ephemeris.satellite >> 6 == GALILEO:  # fitted from its reference time onwards, not around it
+            start_s = min(ephemeris.toe_s, previous_s + reach_s + 1)
+        else:
+            start_s = (previous_s + ephemeris.toe_s + 1) // 2
+        yield max(start_s, ephemeris.toe_s - reach_s), ephemeris.satellite, ephemeris
+        previous_s = ephemeris.toe_s
