@@ -1,11 +1,47 @@
 """A fix that was read from a file, which may leave out what the engine always knows."""
 
+from typing import Self
+
 from microfix.core.fix import Fix
+from microfix.core.gpstime import DAY_S, nearest, tabled_leap_s
+
+NO_FIX = "the receiver had no fix"
+QUALITIES = ("single", "filter", "dgnss", "rtk_float", "rtk_fixed")
+
+
+def next_time_of_day(clock_ns: int, previous_ns: int) -> int:
+    """Where a time of day falls after another time. Time runs forward, but lines may be up to an hour out of order."""
+    return nearest(clock_ns, DAY_S * 10**9, previous_ns + 11 * 3600 * 10**9)
 
 
 class LoggedFix(Fix):
     """Parts of the velocity or covariance that the file does not give are NaN."""
 
     dated = True  # if not, the time counts from the midnight (UTC) before the log began
+    time_step_s = 0.0  # to which the file rounds its times
     has_height = True
+    speed_mps: float | None = None  # over the ground; it may be known where the direction is not
     sea_level_height_um: int | None = None  # by the receiver's own geoid
+
+    @classmethod
+    def at_gps(cls, time_ns: int) -> Self:
+        time_s, rest_ns = divmod(time_ns, 10**9)
+        return cls(time_s, rest_ns, tabled_leap_s(time_s))
+
+    @classmethod
+    def at_utc(cls, utc_ns: int, dated: bool = True) -> Self:
+        """`utc_ns` counts days of 86,400 seconds from 1980-01-06. A log without a date is taken to be recent."""
+        utc_s, rest_ns = divmod(utc_ns, 10**9)
+        leap_s = tabled_leap_s(utc_s // DAY_S * DAY_S + DAY_S // 2 if dated else 1 << 32)  # it holds all day
+        fix = cls(utc_s + leap_s, rest_ns, leap_s)
+        fix.dated = dated
+        return fix
+
+    def place(self, latitude_deg: float, longitude_deg: float, height_m: float | None) -> None:
+        """Raises ValueError for what is not a position."""
+        if not (abs(latitude_deg) <= 90 and -180 <= longitude_deg <= 360 and abs(height_m or 0) < 1e8):
+            raise ValueError(f"{latitude_deg}, {longitude_deg}, {height_m} is not a latitude, longitude and height")
+        self.latitude_ndeg = round(latitude_deg * 1e9)
+        self.longitude_ndeg = round((longitude_deg - 360 * (longitude_deg > 180)) * 1e9)
+        self.has_height = height_m is not None
+        self.height_um = round((height_m or 0) * 1e6)

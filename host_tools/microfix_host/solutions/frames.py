@@ -1,0 +1,45 @@
+"""WGS 84 for whole tracks at once. The last axis of an array is X, Y, Z, or latitude, longitude (degrees) and height."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+RADIUS_M = 6378137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+def ecef_from_geodetic(geodetic: ArrayLike) -> Array:
+    geodetic = np.asarray(geodetic, float)
+    up = local_axes(geodetic)[..., 2, :]
+    normal_m = RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[..., 2:] ** 2)
+    return up * (normal_m * [1, 1, 1 - _ECCENTRICITY_SQUARED] + geodetic[..., 2:])
+
+
+def geodetic_from_ecef(ecef_m: ArrayLike) -> Array:
+    x, y, z = np.moveaxis(np.asarray(ecef_m, float), -1, 0)
+    across_m, lifted_m = np.hypot(x, y), z
+    for _ in range(6):  # each round gains two digits
+        sine = np.sin(np.arctan2(lifted_m, across_m))
+        normal_m = RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+        lifted_m = z + normal_m * _ECCENTRICITY_SQUARED * sine
+    angles = np.degrees([np.arctan2(lifted_m, across_m), np.arctan2(y, x)])
+    return np.stack([*angles, np.hypot(across_m, lifted_m) - normal_m], axis=-1)
+
+
+def local_axes(geodetic: ArrayLike) -> Array:
+    """The rows east, north and up."""
+    latitude, longitude = np.radians(np.moveaxis(np.asarray(geodetic, float), -1, 0)[:2])
+    east = np.stack([-np.sin(longitude), np.cos(longitude), 0 * longitude], axis=-1)
+    level = np.cos(latitude)
+    up = np.stack([level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)], axis=-1)
+    return np.stack([east, np.cross(up, east), up], axis=-2)
+
+
+def to_local(vectors: Array, geodetic: ArrayLike) -> Array:
+    """ECEF vectors as east, north and up at a place, or each at its own."""
+    return np.einsum("...ij,...j->...i", local_axes(geodetic), vectors)
+
+
+def from_local(vectors: Array, geodetic: ArrayLike) -> Array:
+    return np.einsum("...ij,...i->...j", local_axes(geodetic), vectors)
