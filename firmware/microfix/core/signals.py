@@ -35,5 +35,10 @@ def carrier_hectohertz(band: int, channel: int = 0) -> int:
     return _CARRIER_HECTOHERTZ[band] + channel * (5625 if band == G1 else 4375 if band == G2 else 0)
 
 
+def wavelength_q30(band: int, channel: int = 0) -> int:
+    """In 2^-30 m."""
+    return ((LIGHT_MPS << 31) // (100 * carrier_hectohertz(band, channel)) + 1) >> 1
+
+
 def satellite_name(satellite: int) -> str:
     return "%s%02d" % (SYSTEM_LETTERS[satellite >> 6], satellite & 63)

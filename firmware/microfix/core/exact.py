@@ -1,0 +1,37 @@
+"""Arithmetic beyond a 32-bit float's 24 bits. A name that ends in `_q48` counts units of 2^-48, and so on."""
+
+from microfix.core.portable import micropython
+
+ONE_Q48 = 1 << 48
+PI_Q48 = 884279719003555
+
+
+def sine_cosine_q48(semicircles_q48: int) -> "tuple[int, int]":
+    """Both to 2^-44: Taylor's series about the nearest right angle."""
+    quadrant = (semicircles_q48 + (1 << 46)) >> 47
+    radians = (semicircles_q48 - (quadrant << 47)) * PI_Q48 >> 48
+    square = radians * radians >> 48
+    sine = cosine = ONE_Q48
+    for order in (14, 12, 10, 8, 6, 4, 2):
+        sine = ONE_Q48 - (sine * square >> 48) // (order * order + order)
+        cosine = ONE_Q48 - (cosine * square >> 48) // (order * order - order)
+    sine = sine * radians >> 48
+    if quadrant & 1:
+        sine, cosine = cosine, -sine
+    return (-sine, -cosine) if quadrant & 2 else (sine, cosine)
+
+
+def square_root(value: int) -> int:
+    """The root of a positive integer below 2^126, to 2^-44 of itself: a float's guess and one step of Newton's."""
+    guess = int(float(value) ** 0.5)
+    return (guess + value // guess) >> 1
+
+
+@micropython.viper
+def product_q30(left: int, right: int) -> int:
+    """left * right / 2^30, rounded, with no 64-bit step. Both are below 2^30 in size."""
+    left_high = left >> 15
+    right_high = right >> 15
+    left &= 32767
+    right &= 32767
+    return left_high * right_high + ((left_high * right + left * right_high + (left * right >> 15) + 16384) >> 15)

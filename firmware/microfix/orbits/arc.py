@@ -1,0 +1,84 @@
+"""A few minutes of a satellite's orbit and clock as polynomials, which 32-bit integers evaluate to 0.1 mm.
+
+Time here is the distance that light travels, so that a pseudorange is a time and every scaling is a shift. A *tick* is
+2^21 m (7 ms), and an arc reaches 2^15 ticks (229 s) to either side of its middle.
+"""
+
+from array import array
+
+from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
+from microfix.core.signals import LIGHT_MPS
+from microfix.orbits.state import make_orbit
+
+if TYPE_CHECKING:
+    from microfix.navigation.ephemeris import Glonass, Kepler
+
+REACH_TICKS = const(32768)
+_NODES = (-31, -23, -8, 8, 23, 31)  # in 32nds of the reach: near Chebyshev's, which leave an error under 0.02 mm
+
+# For each of x, y, z and the clock: whole metres, whole metres a tick, and what is left as a polynomial in
+# ticks / 2^15, its six coefficients in 2^-14 m.
+_AXIS = const(8)
+_CLOCK = const(24)
+
+
+def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
+    """The arc whose middle lies `middle_m` after the reference time, or None if that is no navigation orbit."""
+    nodes = _NODES if middle_m > 0 else _NODES[::-1]  # outwards, for an orbit that is integrated
+    try:
+        orbit = make_orbit(ephemeris)
+        states = [orbit.state(((middle_m + (node << 31)) << 32) // LIGHT_MPS) for node in nodes]
+    except (ArithmeticError, TypeError, ValueError):  # a radius of zero, or an orbit that is not closed
+        return None
+    if not 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
+        return None
+    words = array("i")
+    for values in zip(*states):
+        terms = _interpolate(nodes, values)
+        metres, per_tick = terms[0] >> 14, (terms[1] + (1 << 28)) >> 29
+        terms[0] -= metres << 14
+        terms[1] -= per_tick << 29
+        if abs(metres) >> 26 or abs(per_tick) > 40 or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29:
+            return None  # `evaluate` would overflow
+        words.extend(array("i", [metres, per_tick] + terms))
+    return words
+
+
+def _interpolate(nodes: "tuple[int, ...]", values_q20: "tuple[int, ...]") -> "list[int]":
+    """The polynomial through the values: Newton's divided differences, then multiplied out."""
+    terms = [value << 30 for value in values_q20]
+    for order in range(1, 6):
+        for index in range(5, order - 1, -1):
+            terms[index] = (terms[index] - terms[index - 1]) // (nodes[index] - nodes[index - order])
+    for order in range(4, -1, -1):
+        for index in range(order, 5):
+            terms[index] -= nodes[order] * terms[index + 1]
+    return [((term << 5 * power) + (1 << 35)) >> 36 for power, term in enumerate(terms)]
+
+
+@micropython.viper
+def evaluate(arc: ptr32, tick: int, beyond_m: int, state: ptr32) -> int:
+    """Find the satellite when its own clock read `tick` from the arc's middle, and `beyond_m` more.
+
+    For x, y, z and the clock, `state` gets whole metres, 2^-14 m, and a velocity in 2^-24 m a tick. They hold at
+    the nearest tick; the result is the time left over, in metres. |tick| is at most 1.25 reaches.
+    """
+    ticks = (beyond_m - arc[_CLOCK] + (1 << 20)) >> 21
+    tick += ticks
+    at = 0
+    out = 0
+    while at <= _CLOCK:
+        # Horner's rule, with the derivative beside it. Each product is made in two halves, to fit.
+        slope = 0
+        value = arc[at + 7]
+        term = at + 6
+        while term > at + 1:
+            slope = value + (slope >> 15) * tick + ((slope & 32767) * tick >> 15)
+            value = arc[term] + (value >> 15) * tick + (((value & 32767) * tick + 16384) >> 15)
+            term -= 1
+        state[out] = arc[at] + arc[at + 1] * tick + (value >> 14)
+        state[out + 1] = value & 16383
+        state[out + 2] = (arc[at + 1] << 24) + (slope >> 5)
+        at += _AXIS
+        out += 3
+    return beyond_m - (ticks << 21) - state[9]
