@@ -1,0 +1,72 @@
+"""GLONASS L1 and L2: strings 1 to 4 of a frame (GLONASS ICD 5.1, 4.4 and 4.7)."""
+
+from microfix.core.gpstime import DAY_S, MOSCOW_AHEAD_OF_UTC_S, nearest
+from microfix.core.portable import TYPE_CHECKING
+from microfix.navigation.ephemeris import STRINGS, Glonass
+from microfix.navigation.pages import PageReader, gather
+
+if TYPE_CHECKING:
+    from microfix.navigation.pages import Words
+
+# Strings carry no issue number. A u-blox adds the numbers of the superframe and the frame, which serve as one.
+# fmt: off
+_LAYOUTS = (
+    (
+        "_page", 5, 0,      "", 4, 0,           "_time", 12, 0,     "vx", -24, 20,      "ax", -5, 30,
+        "x", -27, 11,       "", 3, 0,           "_set", 24, 0,
+    ),
+    (
+        "_page", 5, 0,      "health", 1, 0,     "", 3, 0,           "issue", 7, 0,      "", 5, 0,
+        "vy", -24, 20,      "ay", -5, 30,       "y", -27, 11,       "", 3, 0,           "_set", 24, 0,
+    ),
+    (
+        "_page", 5, 0,      "", 1, 0,           "gamma", -11, 40,   "", 3, 0,           "alert", 1, 0,
+        "vz", -24, 20,      "az", -5, 30,       "z", -27, 11,       "", 3, 0,           "_set", 24, 0,
+    ),
+    (
+        "_page", 5, 0,      "tau", -22, 30,     "delta_tau", -5, 30, "age_days", 5, 0,  "", 15, 0,
+        "accuracy", 4, 0,   "", 3, 0,           "_day", 11, 0,      "number", 5, 0,     "_model", 2, 0,
+        "", 3, 0,           "_set", 24, 0,
+    ),
+)
+# fmt: on
+
+
+def hamming(data: int) -> int:
+    """The eight check bits that follow a string's 77 data bits."""
+    digits = bin(data)
+    check = 0
+    place = 2
+    for at in range(len(digits) - 1, 1, -1):
+        place += 1 if place & place + 1 else 2  # powers of two are the check bits' own places
+        if digits[at] == "1":
+            check ^= place
+    return check | (digits.count("1") + bin(check).count("1") & 1) << 7
+
+
+class Reader(PageReader):
+    message = STRINGS
+    layouts = _LAYOUTS
+    spans = bytes((0, 80, 16, 16, 8, 8, 0, 0))
+    in_order = True
+    sign_magnitude = True
+
+    def page_index(self, satellite: int, words: "Words") -> int:
+        return (words[3] >> 3) - 1
+
+    def is_intact(self, words: "Words") -> bool:
+        string = bytearray(11)
+        gather(words, b"\0\x58\0\0", string)
+        bits = int.from_bytes(string, "big") >> 3
+        return hamming(bits >> 8) == bits & 255
+
+    def build(self, values: "dict[str, int]", issue: int) -> "Glonass | None":
+        radius_km = sum((values[axis] >> 32) ** 2 for axis in "xyz") ** 0.5
+        wrong_satellite = values.pop("number") not in (0, values["satellite"] & 63)
+        if wrong_satellite or values["channel"] > 6 or values["issue"] > 96 or not 25200 < radius_km < 25800:
+            return None
+        values["health"] |= values.pop("alert")
+        now_s = values["sent_s"]
+        utc_s = 900 * values["issue"] - MOSCOW_AHEAD_OF_UTC_S
+        values["toe_s"] = nearest(utc_s + self.store.leap_s(now_s), DAY_S, now_s)
+        return Glonass(**values)

@@ -1,0 +1,187 @@
+"""What all navigation messages share: an ephemeris comes in several pages, and only a matching set is published.
+
+A satellite repeats its set for hours. So a page is first compared with the one held, in the bits that its layout names,
+and only a page that brings news is checked and decoded.
+"""
+
+from microfix.core.gpstime import WEEK_S, nearest
+from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr8
+from microfix.navigation.ephemeris import Kepler
+from microfix.navigation.fields import read_fields
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from microfix.navigation.ephemeris import Glonass
+    from microfix.navigation.fields import Layout
+    from microfix.navigation.store import NavigationStore
+
+    Words = bytes | memoryview
+
+# What is held for a satellite: these two bytes, then its pages.
+_LIVES = const(0)  # how many more ageings the pages survive unheard
+_FREQUENCY_ID = const(1)
+_PAGES = const(2)
+_MISSING = const(-99)
+
+
+@micropython.viper
+def gather(words: ptr8, spans: ptr8, page: ptr8):  # type: ignore[no-untyped-def]
+    """Copy bits from little-endian 32-bit words into bytes. `spans` says skip, take, skip, take..., ending with 0, 0.
+
+    What is taken must be whole bytes in all.
+    """
+    position = 0
+    bits = 0
+    held = 0
+    span = 0
+    out = 0
+    while spans[span + 1]:
+        position += spans[span]
+        end = position + spans[span + 1]
+        span += 2
+        while position < end:
+            left = 8 - (position & 7)
+            take = left if position + left <= end else end - position
+            bits = (bits & 255) << take | words[position >> 3 ^ 3] >> left - take & (1 << take) - 1
+            position += take
+            held += take
+            if held >= 8:
+                held -= 8
+                page[out] = bits >> held & 255
+                out += 1
+
+
+@micropython.viper
+def _differs(page: ptr8, held: ptr8, masks: ptr8, start: int, size: int) -> bool:
+    while size:
+        size -= 1
+        if (page[size] ^ held[_PAGES + start + size]) & masks[start + size]:
+            return True
+    return False
+
+
+class PageReader:
+    """Collects one kind of message for every satellite. A subclass gives the tables and the message's own rules."""
+
+    message = 0
+    layouts: "tuple[Layout, ...]" = ()  # by page; the field "_set" tells which set a page belongs to
+    spans = b""  # where a page's bits lie in the words, as `gather` reads it
+    in_order = False  # whether pages count only from the first one on
+    sign_magnitude = False
+
+    def __init__(self, store: "NavigationStore", count: "Callable[[str], None]") -> None:
+        self.store = store
+        self.count = count
+        size = sum(self.spans[at] for at in range(1, len(self.spans), 2)) // 8
+        self.page = bytearray(size)
+        self.held: dict[int, bytearray] = {}
+        self.collecting: dict[int, list[int]] = {}  # for a satellite with news: the set of each page held
+        self.masks = b""
+        self.set_fields = []  # by page: the bits after "_set", and its mask
+        for layout in self.layouts:
+            mask, rest, set_field = 0, 8 * size, (0, 0)
+            for at in range(0, len(layout), 3):
+                name, width = layout[at], abs(layout[at + 1])
+                rest -= width
+                if name == "_set":
+                    set_field = (rest, (1 << width) - 1)
+                if name and name[0] != "_":
+                    mask |= (1 << width) - 1 << rest
+            self.masks += mask.to_bytes(size, "big")
+            self.set_fields.append(set_field)
+
+    def page_index(self, satellite: int, words: "Words") -> int:
+        """Which of the layouts the words have; out of their range for any other page."""
+        raise NotImplementedError
+
+    def is_intact(self, words: "Words") -> bool:
+        raise NotImplementedError
+
+    def agree(self, sets: "list[int]") -> bool:
+        return min(sets) == max(sets)
+
+    def build(self, values: "dict[str, int]", issue: int) -> "Kepler | Glonass | None":
+        """The ephemeris from a whole set's fields, or None if they contradict each other."""
+        raise NotImplementedError
+
+    def read(self, satellite: int, words: "Words", frequency_id: int) -> None:
+        index = self.page_index(satellite, words)
+        if not 0 <= index < len(self.layouts):
+            return
+        page = self.page
+        size = len(page)
+        gather(words, self.spans, page)
+        held = self.held.get(satellite)
+        sets = self.collecting.get(satellite)
+        if held:
+            held[_LIVES] = 2
+            if (
+                not sets
+                and satellite in self.store.records
+                and not _differs(page, held, self.masks, index * size, size)
+            ):
+                return
+        if not self.is_intact(words):
+            self.count("bad_words")
+            return
+        pages = range(len(self.layouts))
+        if not held or self.in_order and not (sets and index):
+            sets = [_MISSING for _ in pages]
+            held = self.held[satellite] = held or bytearray(_PAGES + len(self.masks))
+        elif not sets:
+            sets = [self._set_of(held, other) for other in pages]
+        held[_LIVES] = 2
+        held[_FREQUENCY_ID] = frequency_id
+        start = _PAGES + index * size
+        held[start : start + size] = page
+        sets[index] = self._set_of(held, index)
+        self.collecting[satellite] = sets
+        self._publish(satellite)
+
+    def age(self, keep_heard: bool) -> None:
+        """Called every few minutes and at the first epoch: forget silent satellites, and publish what awaited the time.
+
+        Issue numbers recur within hours, so an old page could otherwise pass for part of a new set.
+        """
+        for satellite, held in list(self.held.items()):
+            if keep_heard and held[_LIVES]:
+                held[_LIVES] -= 1
+                if satellite in self.collecting:
+                    self._publish(satellite)
+            else:
+                del self.held[satellite]
+                self.collecting.pop(satellite, None)
+
+    def _page(self, held: bytearray, index: int) -> bytearray:
+        start = _PAGES + index * len(self.page)
+        return held[start : start + len(self.page)]
+
+    def _set_of(self, held: bytearray, index: int) -> int:
+        rest, mask = self.set_fields[index]
+        return int.from_bytes(self._page(held, index), "big") >> rest & mask
+
+    def _publish(self, satellite: int) -> None:
+        sets, held, now_s = self.collecting[satellite], self.held[satellite], self.store.time_s
+        if not now_s or _MISSING in sets or not self.agree(sets):
+            return
+        values = {"satellite": satellite, "message": self.message, "sent_s": now_s, "channel": held[_FREQUENCY_ID] - 7}
+        for index, layout in enumerate(self.layouts):
+            read_fields(layout, self._page(held, index), values, self.sign_magnitude)
+        ephemeris = self.build(values, sets[0])
+        if not ephemeris:
+            self.count("bad_ephemerides")
+            return
+        del self.collecting[satellite]
+        if self.store.add(ephemeris):
+            self.count("ephemerides")
+
+
+def build_kepler(values: "dict[str, int]", behind_gps_s: int = 0) -> "Kepler | None":
+    """Date a set by the week that puts it nearest its reception. None if no navigation satellite has such an orbit."""
+    if not 4500 < values["sqrt_a"] >> 32 < 7000 or max(values["toe_s"], values["toc_s"]) >= WEEK_S:
+        return None
+    for name in ("toe_s", "toc_s"):
+        values[name] = nearest(values[name] + behind_gps_s, WEEK_S, values["sent_s"])
+    del values["channel"]
+    return Kepler(**values)
