@@ -1,0 +1,64 @@
+"""Finds a GNSS module on a serial line and turns its raw output on. Nothing is saved in the module.
+
+A board loads this package only while it needs it. The host uses it too, for a module that is plugged into a laptop.
+"""
+
+from microfix.board.modules import quectel, ublox, unicore
+from microfix.board.modules.wire import SetupError, Wire
+from microfix.core.portable import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+# Each has PROBE, a question that only its modules answer; identify(heard); and configure(wire, identity, wishes).
+MAKERS = (ublox, quectel, unicore)
+BAUDS = (115200, 38400, 9600, 460800, 230400, 57600, 921600, 19200)  # the makers' defaults first
+WORKING_MODULES = "These work: u-blox M8T, M8P, F9P, F9T and X20P, Quectel LC29H, Unicore UM980 and UM982"
+_PROBE_MS = const(1200)  # an answer can wait behind a second's worth of the module's own output
+
+
+class Wishes:
+    def __init__(self, systems: str, rate_hz: int, baud: "int | None", usb: bool = False) -> None:
+        self.systems = systems
+        self.rate_hz = rate_hz
+        self.baud = baud  # for a module whose rate can be changed without a restart; None leaves it
+        self.usb = usb  # the line is the module's own USB port, not its first UART
+
+
+def set_up(wire: Wire, wishes: Wishes, bauds: "Iterable[int]" = BAUDS) -> str:
+    """Try each baud rate once, the wire's own first. Returns what was found, for the user, or raises SetupError."""
+    probes = b"".join(maker.PROBE for maker in MAKERS)
+    first_baud = wire.port.baud
+    for baud in [first_baud] + [other for other in bauds if other != first_baud]:
+        wire.set_baud(baud)
+        measurements = wire.port.measurement_frames
+        found = wire.ask(probes, _identify, _PROBE_MS, tries=1)
+        talks = wire.heard_nmea
+        if talks and not found:  # the rate is right, and the module may have been too busy to listen
+            found = wire.ask(probes, _identify, _PROBE_MS, tries=2)
+        if found:
+            maker, identity = found
+            try:
+                maker.configure(wire, identity, wishes)
+            except SetupError as error:
+                advice = ". " + WORKING_MODULES if error.lacks_raw_output else "; check the wiring"
+                raise SetupError("%s %s%s" % (identity[0], error.args[0], advice), error.lacks_raw_output)
+            return "%s is set up at %d baud" % (identity[0], wire.port.baud)
+        if wire.port.measurement_frames > measurements:
+            return "a module sends raw data at %d baud but answers no command" % baud
+        if talks:
+            raise SetupError(
+                "a module sends NMEA at %d baud but answers no command. Check the wire to its RX pin; "
+                "else it has no raw output. %s" % (baud, WORKING_MODULES),
+                True,
+            )
+    wire.set_baud(first_baud)
+    raise SetupError("no module answers at any baud rate; check its power, and that its TX goes to RX and RX to TX")
+
+
+def _identify(heard: bytes) -> object:
+    for maker in MAKERS:
+        identity = maker.identify(heard)
+        if identity:
+            return maker, identity
+    return None

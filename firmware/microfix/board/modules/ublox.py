@@ -1,0 +1,118 @@
+"""u-blox: RXM-RAWX and RXM-SFRBX, through the legacy CFG messages up to M8 and through CFG-VALSET from F9 on."""
+
+import struct
+
+from microfix.board.modules.wire import SetupError, Wire, require
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.protocols.framing import ubx_frame
+
+if TYPE_CHECKING:
+    from microfix.board.modules import Wishes
+
+PROBE = ubx_frame(0x0A, 0x04)  # MON-VER
+
+_CFG = const(0x06)
+_PRT = const(0x00)
+_MSG = const(0x01)
+_RATE = const(0x08)
+_VALSET = const(0x8A)
+_FIRST_VALSET_PROTOCOL = const(27)
+_RAM_LAYER = b"\0\1\0\0"
+_SWITCH_MS = const(150)  # for the command to leave at the old rate, and the module to change
+
+
+def identify(heard: bytes) -> "tuple[str, int] | None":
+    """The model, and the major version of its protocol."""
+    start = heard.rfind(PROBE[:4])
+    if start < 0 or len(heard) < start + 48:
+        return None
+    payload = heard[start + 6 : start + 6 + (heard[start + 4] | heard[start + 5] << 8)]
+    if len(payload) < 40 or not heard[start:].startswith(ubx_frame(0x0A, 0x04, payload)):
+        return None
+    model, protocol = "module", 0
+    for at in range(40, len(payload), 30):  # lines of text, after the software's and the hardware's version
+        line = bytes(byte for byte in payload[at : at + 30].split(b"\0")[0] if byte < 127).decode()
+        if line.startswith("MOD="):
+            model = line[4:]
+        elif line.startswith("PROTVER") and line[8:10].isdigit():
+            protocol = int(line[8:10])
+    return "u-blox " + model, protocol
+
+
+def configure(wire: Wire, identity: "tuple[str, int]", wishes: "Wishes") -> None:
+    commands = _Valset(wishes.usb) if identity[1] >= _FIRST_VALSET_PROTOCOL else _Legacy()
+    # Asking for no RAWX shows whether there is any, and leaves a module that has none as it was.
+    has_rawx = _command(wire, commands.rawx(0))
+    if has_rawx is False:
+        raise SetupError("has no raw output", True)
+    require(has_rawx, "raw output")
+    for frame in commands.nmea_off():
+        require(_command(wire, frame), "NMEA off")
+    if wishes.baud and wishes.baud != wire.port.baud:
+        _change_baud(wire, commands.baud(wishes.baud), wishes.baud)
+    require(_command(wire, commands.period(1000 // wishes.rate_hz)), "%d Hz" % wishes.rate_hz)
+    require(_command(wire, commands.sfrbx()), "navigation data")
+    require(_command(wire, commands.rawx(1)), "raw output")
+
+
+def _command(wire: Wire, frame: bytes) -> "bool | None":
+    accepted, refused = ubx_frame(0x05, 0x01, frame[2:4]), ubx_frame(0x05, 0x00, frame[2:4])
+    return wire.ask(frame, lambda heard: True if accepted in heard else False if refused in heard else None)
+
+
+def _change_baud(wire: Wire, frame: bytes, baud: int) -> None:
+    """The acknowledgement can be lost in the change, so the proof is an answer at the new rate."""
+    old_baud = wire.port.baud
+    for _ in range(3):
+        wire.port.write(frame)
+        wire.pause(_SWITCH_MS)
+        wire.set_baud(baud)
+        if wire.ask(PROBE, identify, tries=2):
+            return
+        wire.set_baud(old_baud)
+    require(None, "%d baud" % baud)
+
+
+class _Legacy:
+    """CFG-MSG in its short form acts on the port that it came by."""
+
+    def rawx(self, rate: int) -> bytes:
+        return ubx_frame(_CFG, _MSG, bytes((0x02, 0x15, rate)))
+
+    def sfrbx(self) -> bytes:
+        return ubx_frame(_CFG, _MSG, b"\x02\x13\x01")
+
+    def nmea_off(self) -> "list[bytes]":
+        return [ubx_frame(_CFG, _MSG, bytes((0xF0, kind, 0))) for kind in range(6)]  # GGA, GLL, GSA, GSV, RMC, VTG
+
+    def baud(self, baud: int) -> bytes:
+        return ubx_frame(_CFG, _PRT, struct.pack("<IIIHHI", 1, 0x08C0, baud, 3, 1, 0))  # UART1, 8N1, only UBX out
+
+    def period(self, period_ms: int) -> bytes:
+        return ubx_frame(_CFG, _RATE, struct.pack("<HHH", period_ms, 1, 1))  # aligned to GPS time
+
+
+class _Valset:
+    """One key to a message, because a key that the module lacks spoils the whole message."""
+
+    def __init__(self, usb: bool) -> None:
+        self._port = 3 if usb else 1  # a message's keys run I2C, UART1, UART2, USB
+        self._nmea_key = 0x10780002 if usb else 0x10740002
+
+    def rawx(self, rate: int) -> bytes:
+        return self._set("B", 0x209102A4 + self._port, rate)
+
+    def sfrbx(self) -> bytes:
+        return self._set("B", 0x20910231 + self._port, 1)
+
+    def nmea_off(self) -> "list[bytes]":
+        return [self._set("B", self._nmea_key, 0)]
+
+    def baud(self, baud: int) -> bytes:
+        return self._set("I", 0x40520001, baud)
+
+    def period(self, period_ms: int) -> bytes:
+        return self._set("H", 0x30210001, period_ms)
+
+    def _set(self, kind: str, key: int, value: int) -> bytes:
+        return ubx_frame(_CFG, _VALSET, _RAM_LAYER + struct.pack("<I" + kind, key, value))

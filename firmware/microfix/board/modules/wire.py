@@ -1,0 +1,69 @@
+"""Questions and answers on a line that is also carrying the module's own output."""
+
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.output.sentence import sentence
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any, Protocol
+
+    class Port(Protocol):
+        baud: int
+        measurement_frames: int  # good frames of raw measurements among all that `listen` has yielded
+
+        def set_baud(self, baud: int) -> None: ...
+        def write(self, data: bytes) -> None: ...
+        def listen(self, duration_ms: int) -> Iterator[bytes]: ...
+
+
+_ANSWER_MS = const(1100)  # u-blox promises an acknowledgement within a second
+_KEPT_BYTES = const(400)  # more than the longest answer, UBX-MON-VER
+
+
+class SetupError(Exception):
+    def __init__(self, message: str, lacks_raw_output: bool = False) -> None:
+        super().__init__(message)
+        self.lacks_raw_output = lacks_raw_output
+
+
+def nmea_bodies(heard: bytes, start: bytes) -> "Iterator[str]":
+    """The text of each sentence that begins with `start` and has the right checksum."""
+    for piece in heard.split(start)[1:]:
+        line = start + piece[: piece.find(b"\n") + 1]
+        if len(line) > len(start) and max(line) < 127 and sentence(line[1:-5].decode()) == line:
+            yield line[1:-5].decode()
+
+
+class Wire:
+    def __init__(self, port: "Port") -> None:
+        self.port = port
+        self.heard_nmea = False  # at the present baud rate
+
+    def set_baud(self, baud: int) -> None:
+        self.port.set_baud(baud)
+        self.heard_nmea = False
+
+    def ask(
+        self, question: bytes, answer: "Callable[[bytes], Any]", timeout_ms: int = _ANSWER_MS, tries: int = 3
+    ) -> "Any":
+        """Repeat a question until `answer` finds something other than None in the latest bytes, and return that."""
+        for _ in range(tries):
+            self.port.write(question)
+            heard = b""
+            for data in self.port.listen(timeout_ms):
+                heard = heard[-_KEPT_BYTES:] + data
+                self.heard_nmea = self.heard_nmea or any(nmea_bodies(heard, b"$G"))
+                result = answer(heard)
+                if result is not None:
+                    return result
+        return None
+
+    def pause(self, duration_ms: int) -> None:
+        for _ in self.port.listen(duration_ms):
+            pass
+
+
+def require(accepted: "bool | None", what: str) -> None:
+    """Raise unless the command for `what` was acknowledged."""
+    if not accepted:
+        raise SetupError("%s the command for %s" % ("did not answer" if accepted is None else "refused", what))
