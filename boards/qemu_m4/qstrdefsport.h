@@ -1,0 +1,3 @@
+// Names that are no C identifiers.
+Q(/)
+Q(/lib)
