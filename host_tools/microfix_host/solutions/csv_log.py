@@ -9,11 +9,10 @@ from collections.abc import Iterator
 from microfix.core.gpstime import WEEK_S
 from microfix.core.signals import SYSTEM_LETTERS
 from microfix_host.inputs.source import Source
-from microfix_host.solutions.logged_fix import NO_FIX, QUALITIES, LoggedFix, next_time_of_day
+from microfix_host.solutions.logged_fix import NO_FIX, QUALITIES, LoggedFix, next_time_of_day, utc_ns_of
 from microfix_host.solutions.rows import whole_rows
 
 HEADER = re.compile(rb"^.*lat[_ ]deg.*$", re.IGNORECASE | re.MULTILINE)
-_GPS_EPOCH = datetime.datetime(1980, 1, 6, tzinfo=datetime.UTC)
 
 
 def read_csv(source: Source) -> Iterator[LoggedFix]:
@@ -73,8 +72,7 @@ def _time(row: dict[str, str], previous_ns: int | None) -> LoggedFix:
         time = datetime.datetime.fromisoformat(text if dated else f"1980-01-06T{text}")
     except ValueError:
         raise ValueError("it has no time: give gps_week and tow_s, or utc as 2024-03-30T12:00:00Z") from None
-    elapsed = time.replace(tzinfo=time.tzinfo or datetime.UTC) - _GPS_EPOCH
-    utc_ns = elapsed // datetime.timedelta(microseconds=1) * 1000
+    utc_ns = utc_ns_of(time)
     return LoggedFix.at_utc(utc_ns if dated or previous_ns is None else next_time_of_day(utc_ns, previous_ns), dated)
 
 

@@ -1,5 +1,6 @@
 """A fix that was read from a file, which may leave out what the engine always knows."""
 
+import datetime
 from typing import Self
 
 from microfix.core.fix import Fix
@@ -7,6 +8,12 @@ from microfix.core.gpstime import DAY_S, nearest, tabled_leap_s
 
 NO_FIX = "the receiver had no fix"
 QUALITIES = ("single", "filter", "dgnss", "rtk_float", "rtk_fixed")
+
+
+def utc_ns_of(time: datetime.datetime) -> int:
+    """Counted in days of 86,400 seconds from 1980-01-06. A time without a zone is UTC."""
+    elapsed = time.replace(tzinfo=time.tzinfo or datetime.UTC) - datetime.datetime(1980, 1, 6, tzinfo=datetime.UTC)
+    return elapsed // datetime.timedelta(microseconds=1) * 1000
 
 
 def next_time_of_day(clock_ns: int, previous_ns: int) -> int:
@@ -30,7 +37,7 @@ class LoggedFix(Fix):
 
     @classmethod
     def at_utc(cls, utc_ns: int, dated: bool = True) -> Self:
-        """`utc_ns` counts days of 86,400 seconds from 1980-01-06. A log without a date is taken to be recent."""
+        """A log without a date is taken to be recent."""
         utc_s, rest_ns = divmod(utc_ns, 10**9)
         leap_s = tabled_leap_s(utc_s // DAY_S * DAY_S + DAY_S // 2 if dated else 1 << 32)  # it holds all day
         fix = cls(utc_s + leap_s, rest_ns, leap_s)

@@ -52,6 +52,7 @@ class NmeaReader:
         self._sentences: dict[str, Fields] = {}  # of the epoch being gathered, by kind
         self._lists: dict[str, list[Fields]] = {"GSA": [], "GSV": []}
         self._clock_ns: int | None = None
+        self._step_ns = 0  # to which that time is rounded
         self._used: set[int | None] = set()
         self._utc_ns: int | None = None  # of the latest epoch whose time is believed
         self._dated = False
@@ -90,25 +91,26 @@ class NmeaReader:
     def _gather(self, kind: str, fields: Fields) -> list[LoggedFix]:
         closed = []
         if kind in _CLOCK_FIELD:
-            clock_ns = _clock_ns(fields[_CLOCK_FIELD[kind]])
-            if self._begins_epoch(kind, fields, clock_ns):
+            text = fields[_CLOCK_FIELD[kind]]
+            clock_ns, step_ns = _clock_ns(text), 10 ** (9 - len(text[7:16]))
+            if self._begins_epoch(kind, fields, clock_ns, step_ns):
                 closed = self._close_epoch()
-            if self._clock_ns is None or (clock_ns or 0) > self._clock_ns:
-                self._clock_ns = clock_ns
+            if self._clock_ns is None or (clock_ns is not None and step_ns < self._step_ns):
+                self._clock_ns, self._step_ns = clock_ns, step_ns
         elif kind in self._lists and self._sky and len(self._lists[kind]) < 200:
             self._lists[kind].append(fields)
         if kind not in self._sentences or kind not in _CLOCK_FIELD:
             self._sentences[kind] = fields
         return closed
 
-    def _begins_epoch(self, kind: str, fields: Fields, clock_ns: int | None) -> bool:
+    def _begins_epoch(self, kind: str, fields: Fields, clock_ns: int | None, step_ns: int) -> bool:
         held = self._sentences.get(kind)
         if clock_ns is None or self._clock_ns is None:
             return held is not None
         if clock_ns == self._clock_ns:  # again from another talker, or a doubled line; else the clock is just coarse
             return held is not None and held[0] == fields[0] and held != fields
-        coarse = clock_ns // 10**9 == self._clock_ns // 10**9 and "." not in fields[_CLOCK_FIELD[kind]]
-        return held is not None or not coarse
+        # One epoch's sentences may round its time to different numbers of decimals.
+        return held is not None or abs(clock_ns - self._clock_ns) >= max(step_ns, self._step_ns)
 
     def _close_epoch(self) -> list[LoggedFix]:
         sentences, lists = self._sentences, self._lists
@@ -157,7 +159,7 @@ class NmeaReader:
             return
         time = LoggedFix.at_utc(utc_ns, self._dated)
         fix.time_s, fix.time_ns, fix.leap_s = time.time_s + leap_ns // 10**9, time.time_ns, time.leap_s
-        fix.dated, fix.time_step_s = self._dated, 0.01
+        fix.dated, fix.time_step_s = self._dated, min(self._step_ns / 1e9, 0.01)
 
 
 def backdate(fixes: Iterable[LoggedFix]) -> Iterator[LoggedFix]:
