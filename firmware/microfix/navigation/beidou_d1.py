@@ -5,7 +5,8 @@ import struct
 from microfix.core.gpstime import BEIDOU_BEHIND_GPS_S
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.navigation.ephemeris import D1
-from microfix.navigation.pages import PageReader, build_kepler
+from microfix.navigation.fields import beidou_delays, build_kepler
+from microfix.navigation.pages import PageReader
 
 if TYPE_CHECKING:
     from microfix.navigation.ephemeris import Kepler
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 PREAMBLE = const(0x712)
 
-# Pages carry no issue number, so the second of the week stands in for one. Group delays count tenths of a nanosecond.
+# Pages carry no issue number, so the second of the week stands in for one.
 HEAD = ("_preamble", 11, 0, "", 4, 0, "_subframe", 3, 0, "_set", 20, 0)
 # fmt: off
 CLOCK = (
@@ -71,7 +72,6 @@ class Reader(PageReader):
     def build(self, values: "dict[str, int]", issue: int) -> "Kepler | None":
         if values["toe_s"] != values["toc_s"]:
             return None
-        for name in ("delay1", "delay2"):
-            values[name] = ((values[name] << 52) + 5000000000) // 10000000000
+        beidou_delays(values)
         values["flags"] = 0
         return build_kepler(values, BEIDOU_BEHIND_GPS_S)

@@ -1,4 +1,4 @@
-"""Bit fields, read from a table that the host's encoders write from.
+"""From bit fields to an ephemeris. The fields are read from a table that the host's encoders write from.
 
 A layout is a flat tuple with three entries for each field, in the order sent:
 
@@ -11,8 +11,9 @@ Pieces with the same name add up, which joins split fields and packs flags. Valu
 `navigation.ephemeris`.
 """
 
+from microfix.core.gpstime import DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, nearest
 from microfix.core.portable import TYPE_CHECKING
-from microfix.navigation.ephemeris import scale_bits
+from microfix.navigation.ephemeris import Glonass, Kepler, scale_bits
 
 if TYPE_CHECKING:
     from typing import Any
@@ -36,3 +37,29 @@ def read_fields(
                 value = (1 << size - 1) - value if sign_magnitude else value - (1 << size)
             values[name] = values.get(name, 0) + (value << (scale_bits(name) if scale > 0 else 0) - scale)
     return values
+
+
+def build_kepler(values: "dict[str, int]", behind_gps_s: int = 0) -> "Kepler | None":
+    """Date a set by the week that puts it nearest its reception. None if no navigation satellite has such an orbit."""
+    if not 4500 < values["sqrt_a"] >> 32 < 7000 or max(values["toe_s"], values["toc_s"]) >= WEEK_S:
+        return None
+    for name in ("toe_s", "toc_s"):
+        values[name] = nearest(values[name] + behind_gps_s, WEEK_S, values["sent_s"])
+    values.pop("channel", 0)
+    return Kepler(**values)
+
+
+def build_glonass(values: "dict[str, int]", leap_s: int) -> "Glonass | None":
+    """Date a set by the day that puts it nearest its reception. None if it is not a GLONASS orbit."""
+    radius_km = sum((values[axis] >> 32) ** 2 for axis in "xyz") ** 0.5
+    if values["channel"] > 6 or values["issue"] > 96 or not 25200 < radius_km < 25800:
+        return None
+    values["health"] |= values.pop("alert")
+    values["toe_s"] = nearest(900 * values["issue"] - MOSCOW_AHEAD_OF_UTC_S + leap_s, DAY_S, values["sent_s"])
+    return Glonass(**values)
+
+
+def beidou_delays(values: "dict[str, int]") -> None:
+    """Convert BeiDou's group delays, which count tenths of a nanosecond."""
+    for name in ("delay1", "delay2"):
+        values[name] = ((values[name] << 52) + 5000000000) // 10000000000

@@ -2,7 +2,8 @@
 
 from microfix.core.portable import TYPE_CHECKING
 from microfix.navigation.ephemeris import INAV
-from microfix.navigation.pages import PageReader, build_kepler, gather
+from microfix.navigation.fields import build_kepler
+from microfix.navigation.pages import PageReader, gather
 from microfix.protocols.crc import crc24q
 
 if TYPE_CHECKING:

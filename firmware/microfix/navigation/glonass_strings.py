@@ -1,11 +1,12 @@
 """GLONASS L1 and L2: strings 1 to 4 of a frame (GLONASS ICD 5.1, 4.4 and 4.7)."""
 
-from microfix.core.gpstime import DAY_S, MOSCOW_AHEAD_OF_UTC_S, nearest
 from microfix.core.portable import TYPE_CHECKING
-from microfix.navigation.ephemeris import STRINGS, Glonass
+from microfix.navigation.ephemeris import STRINGS
+from microfix.navigation.fields import build_glonass
 from microfix.navigation.pages import PageReader, gather
 
 if TYPE_CHECKING:
+    from microfix.navigation.ephemeris import Glonass
     from microfix.navigation.pages import Words
 
 # Strings carry no issue number. A u-blox adds the numbers of the superframe and the frame, which serve as one.
@@ -61,12 +62,6 @@ class Reader(PageReader):
         return hamming(bits >> 8) == bits & 255
 
     def build(self, values: "dict[str, int]", issue: int) -> "Glonass | None":
-        radius_km = sum((values[axis] >> 32) ** 2 for axis in "xyz") ** 0.5
-        wrong_satellite = values.pop("number") not in (0, values["satellite"] & 63)
-        if wrong_satellite or values["channel"] > 6 or values["issue"] > 96 or not 25200 < radius_km < 25800:
+        if values.pop("number") not in (0, values["satellite"] & 63):
             return None
-        values["health"] |= values.pop("alert")
-        now_s = values["sent_s"]
-        utc_s = 900 * values["issue"] - MOSCOW_AHEAD_OF_UTC_S
-        values["toe_s"] = nearest(utc_s + self.store.leap_s(now_s), DAY_S, now_s)
-        return Glonass(**values)
+        return build_glonass(values, self.store.leap_s(values["sent_s"]))

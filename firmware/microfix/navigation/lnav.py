@@ -5,7 +5,8 @@ import struct
 from microfix.core.gpstime import DAY_S, WEEK_S, nearest
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.navigation.ephemeris import ALERT, LNAV
-from microfix.navigation.pages import PageReader, build_kepler, gather
+from microfix.navigation.fields import build_kepler
+from microfix.navigation.pages import PageReader, gather
 
 if TYPE_CHECKING:
     from microfix.navigation.ephemeris import Kepler

@@ -4,15 +4,13 @@ A satellite repeats its set for hours. So a page is first compared with the one 
 and only a page that brings news is checked and decoded.
 """
 
-from microfix.core.gpstime import WEEK_S, nearest
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr8
-from microfix.navigation.ephemeris import Kepler
 from microfix.navigation.fields import read_fields
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from microfix.navigation.ephemeris import Glonass
+    from microfix.navigation.ephemeris import Glonass, Kepler
     from microfix.navigation.fields import Layout
     from microfix.navigation.store import NavigationStore
 
@@ -175,13 +173,3 @@ class PageReader:
         del self.collecting[satellite]
         if self.store.add(ephemeris):
             self.count("ephemerides")
-
-
-def build_kepler(values: "dict[str, int]", behind_gps_s: int = 0) -> "Kepler | None":
-    """Date a set by the week that puts it nearest its reception. None if no navigation satellite has such an orbit."""
-    if not 4500 < values["sqrt_a"] >> 32 < 7000 or max(values["toe_s"], values["toc_s"]) >= WEEK_S:
-        return None
-    for name in ("toe_s", "toc_s"):
-        values[name] = nearest(values[name] + behind_gps_s, WEEK_S, values["sent_s"])
-    del values["channel"]
-    return Kepler(**values)

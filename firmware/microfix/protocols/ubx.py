@@ -48,6 +48,7 @@ _ATTRIBUTE = const(2)
 _CHANNEL = const(3)
 _FLAGS = const(4)
 _CODE_M = const(5)
+_CARRIER_CYCLES = const(7)
 _DOPPLER_HZ_Q14 = const(9)
 _STRENGTH_DBHZ_Q4 = const(10)
 _LOCK_MS = const(11)
@@ -58,6 +59,8 @@ _HAS_DOPPLER = const(4)
 _HALF_CYCLE_UNRESOLVED = const(8)
 _LOST_LOCK = const(32)
 
+_FIRST_BLOCK = const(22)
+_BLOCK = const(32)
 _LAST_WEEK = const(7000)  # GPS seconds are stored in 32 bits
 UNUSED = const(255)
 UNWANTED = const(254)
@@ -72,93 +75,87 @@ def system_table(letters: str) -> bytes:
 
 
 @micropython.viper
-def _unpack_blocks(frame: ptr8, rows: ptr32, systems: ptr8, signals: ptr8, blocks: int, signal_mask: int) -> int:
-    """Fill a row for each usable block. Returns three bytes: rows filled, signals unknown, and values absurd."""
-    tally = 0
+def _unpack_signals(frame: ptr8, rows: ptr32, systems: ptr8, signals: ptr8, blocks: int) -> int:
+    """Begin a row for each usable block. Returns the rows begun and, in the next byte, the signals unknown.
+
+    The Doppler's column is left holding the block's position, for `_unpack_numbers`.
+    """
+    at = _FIRST_BLOCK - _BLOCK
     row = 0
-    block = 22
+    tally = 0
     while blocks:
         blocks -= 1
-        at = block
-        block += 32
+        at += _BLOCK
         gnss = frame[at + 20]
         number = frame[at + 21]
-        signal = frame[at + 22] & signal_mask
+        signal = frame[at + 22] if frame[19] else 0  # version 0 has no sigId
         channel = frame[at + 23] - 7 if gnss == 6 else 0
         entry = gnss << 5 | signal << 1
+        flags = frame[at + 30]  # trkStat: code valid, carrier valid, half cycle resolved, half cycle subtracted
         if gnss > 6 or signal > 15 or signals[entry] < 48 or number < 1 or number > 63 or channel > 6:
-            tally += 1 << 8
-            continue
-        if systems[gnss] == UNWANTED:
-            continue
-        rows[row + _SATELLITE] = systems[gnss] << 6 | number
-        rows[row + _BAND] = signals[entry] - 48
-        rows[row + _ATTRIBUTE] = signals[entry + 1]
-        rows[row + _CHANNEL] = channel
-        rows[row + _STRENGTH_DBHZ_Q4] = frame[at + 26] << 4
-        lock_ms = frame[at + 24] | frame[at + 25] << 8
-        rows[row + _LOCK_MS] = lock_ms
-        # trkStat's bits: code valid, carrier valid, half cycle resolved, half cycle subtracted.
-        flags = frame[at + 30]
-        flags = flags & 3 | _HAS_DOPPLER | (flags & 12) << 1 ^ _HALF_CYCLE_UNRESOLVED
-        if frame[at + 28] & 15 == 15:  # the carrier's deviation is off the scale
-            flags &= ~_HAS_CARRIER
-        if lock_ms == 0:
-            flags |= _LOST_LOCK
-
-        # Code, carrier and Doppler in turn. Each is (high + low / 2^28) * 2^shift, with 25 bits in `high`.
-        absurd = 0
-        column = row + _CODE_M
-        flag = _HAS_CODE
-        while flag <= _HAS_DOPPLER:
-            if flag == _HAS_DOPPLER:
-                top = frame[at + 3] << 8 | frame[at + 2]
-                shift = (top >> 7 & 255) - 151
-                high = (top & 127 | 128) << 17 | frame[at + 1] << 9 | frame[at] << 1
-                low = 0
-                limit = -9  # under 65 kHz
-            else:
-                top = frame[at + 7] << 8 | frame[at + 6]
-                shift = (top >> 4 & 2047) - 1047
-                low = frame[at + 3]
-                high = (top & 15 | 16) << 20 | frame[at + 5] << 12 | frame[at + 4] << 4 | low >> 4
-                low = (low & 15) << 24 | frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
-                limit = 13  # under 2.7e11 cycles
-            if flag == _HAS_CODE:
-                limit = 2  # from 1,000 to 134,000 km
-                if top >> 15 or shift < -4:
-                    shift = 3
-            if shift > limit:  # infinities and NaN too
-                absurd |= flags & flag
-            if shift > limit or shift < -51:  # a zero stands for "none"
-                flags &= ~flag
-            if flags & flag == 0:
-                high = low = shift = 0
-            while shift < 0:
-                step = 28 if shift < -28 else 0 - shift
-                low = low >> step | (high & (1 << step) - 1) << 28 - step
-                high >>= step
-                shift += step
-            high = (high & (0x3FFFFFFF >> shift << 1 | 1)) << shift | low >> 28 - shift
-            low = low >> 14 - shift & 0x3FFF
-            if top >> 15:
-                high = (0 - low >> 14) - high
-                low = 0 - low & 0x3FFF
-            if flag == _HAS_DOPPLER:
-                rows[row + _DOPPLER_HZ_Q14] = (high << 14) + low
-            else:
-                rows[column] = (high & 0x3FFFFFFF) - ((high >> 30 & 1) << 30)
-                rows[column + 1] = low
-            column += 2
-            flag <<= 1
-            at += 8
-        if absurd:
-            tally += 1 << 16
-        if flags & (_HAS_CODE | _HAS_CARRIER):
-            rows[row + _FLAGS] = flags
+            tally += 256
+        elif flags & 3 and systems[gnss] != UNWANTED:
+            flags = flags & 3 | _HAS_DOPPLER | (flags & 12) << 1 ^ _HALF_CYCLE_UNRESOLVED
+            if frame[at + 28] & 15 == 15:  # the carrier's deviation is off the scale
+                flags &= ~_HAS_CARRIER
+            lock_ms = frame[at + 24] | frame[at + 25] << 8
+            rows[row + _SATELLITE] = systems[gnss] << 6 | number
+            rows[row + _BAND] = signals[entry] - 48
+            rows[row + _ATTRIBUTE] = signals[entry + 1]
+            rows[row + _CHANNEL] = channel
+            rows[row + _FLAGS] = flags if lock_ms else flags | _LOST_LOCK
+            rows[row + _DOPPLER_HZ_Q14] = at
+            rows[row + _STRENGTH_DBHZ_Q4] = frame[at + 26] << 4
+            rows[row + _LOCK_MS] = lock_ms
             row += _ROW
             tally += 1
     return tally
+
+
+@micropython.viper
+def _unpack_numbers(frame: ptr8, rows: ptr32, row: int, flag: int, column: int, lowest: int, highest: int) -> int:
+    """Convert the code, the carrier or the Doppler, whichever `flag` names, in all rows before `row`.
+
+    A value whose binary exponent lies outside `lowest` to `highest` loses its flag. Returns how many did.
+    """
+    absurd = 0
+    while row:
+        row -= _ROW
+        at = rows[row + _DOPPLER_HZ_Q14] + (flag >> 1 << 3)
+        # The magnitude is (high + low / 2^28) * 2^shift, with 25 bits in `high`.
+        if flag == _HAS_DOPPLER:
+            top = frame[at + 3] << 8 | frame[at + 2]
+            shift = (top >> 7 & 255) - 151
+            high = (top & 127 | 128) << 17 | frame[at + 1] << 9 | frame[at] << 1
+            low = 0
+        else:
+            top = frame[at + 7] << 8 | frame[at + 6]
+            shift = (top >> 4 & 2047) - 1047
+            low = frame[at + 3]
+            high = (top & 15 | 16) << 20 | frame[at + 5] << 12 | frame[at + 4] << 4 | low >> 4
+            low = (low & 15) << 24 | frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
+        flags = rows[row + _FLAGS]
+        if flags & flag == 0 or shift + 24 < lowest or shift + 24 > highest or top >> 15 & flag:  # or a code below 0
+            if flags & flag and top:  # a zero stands for "none"
+                absurd += 1
+            rows[row + _FLAGS] = flags & (flag ^ -1)
+            high = low = shift = 0
+        while shift < 0:
+            step = 28 if shift < -28 else 0 - shift
+            low = low >> step | (high & (1 << step) - 1) << 28 - step
+            high >>= step
+            shift += step
+        high = (high & (0x3FFFFFFF >> shift << 1 | 1)) << shift | low >> 28 - shift
+        low = low >> 14 - shift & 0x3FFF
+        if top >> 15:
+            high = (0 - low >> 14) - high
+            low = 0 - low & 0x3FFF
+        if flag == _HAS_DOPPLER:
+            rows[row + column] = (high << 14) + low
+        else:
+            rows[row + column] = (high & 0x3FFFFFFF) - ((high >> 30 & 1) << 30)
+            rows[row + column + 1] = low
+    return absurd
 
 
 def read_rawx(frame: memoryview, epoch: "Epoch", systems: bytes) -> "tuple[int | None, int, int] | None":
@@ -168,7 +165,7 @@ def read_rawx(frame: memoryview, epoch: "Epoch", systems: bytes) -> "tuple[int |
     """
     if len(frame) < 24:
         return None
-    tow, week, leap_s, blocks, status, version = struct.unpack_from(RAWX_HEAD, frame, 6)
+    tow, week, leap_s, blocks, status, _ = struct.unpack_from(RAWX_HEAD, frame, 6)
     exponent = tow >> 52  # with the sign above it
     if not 0 < week < _LAST_WEEK or exponent > 1042:
         return None
@@ -177,11 +174,16 @@ def read_rawx(frame: memoryview, epoch: "Epoch", systems: bytes) -> "tuple[int |
     if tow_s > WEEK_S:
         return None
     epoch.time_s = week * WEEK_S + tow_s
-    blocks = min(blocks, len(frame) - 24 >> 5)
+    blocks = min(blocks, (len(frame) - 2 - _FIRST_BLOCK) // _BLOCK)
     epoch.reserve(blocks)
-    tally = _unpack_blocks(frame, epoch.rows, systems, SIGNALS, blocks, 255 if version else 0)
+    rows = epoch.rows
+    tally = _unpack_signals(frame, rows, systems, SIGNALS, blocks)
     epoch.count = tally & 255
-    return leap_s if status & 1 and 0 <= leap_s < 60 else None, tally >> 8 & 255, tally >> 16
+    end = epoch.count * _ROW
+    absurd = _unpack_numbers(frame, rows, end, _HAS_CODE, _CODE_M, 20, 26)  # 1,000 to 134,000 km
+    absurd += _unpack_numbers(frame, rows, end, _HAS_CARRIER, _CARRIER_CYCLES, -60, 37)  # under 2.7e11 cycles
+    absurd += _unpack_numbers(frame, rows, end, _HAS_DOPPLER, _DOPPLER_HZ_Q14, -60, 15)  # under 65 kHz
+    return leap_s if status & 1 and 0 <= leap_s < 60 else None, tally >> 8, absurd
 
 
 def route_words(frame: memoryview, systems: bytes) -> int:
