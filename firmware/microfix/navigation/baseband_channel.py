@@ -1,0 +1,107 @@
+"""One satellite on one of the baseband's channels: its subframes, its time of transmission and its measurements."""
+
+import struct
+
+from microfix.core import epoch as columns
+from microfix.core.gpstime import nearest
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.core.signals import L1, LIGHT_MPS
+from microfix.navigation.lnav import PREAMBLE, parity
+from microfix.protocols.baseband_bits import BitFinder
+
+if TYPE_CHECKING:
+    from array import array
+
+WEEK_MS = const(604800000)
+CYCLES_PER_MS = const(1575420)
+
+_UNLOCKED_LIMIT_MS = const(1200)
+_SUBFRAME_LIMIT_MS = const(45000)  # a lock that yields no subframe for so long is a false one, or too weak
+_SETTLING_MS = const(200)
+
+
+def upright_subframe(words: "array[int]") -> "bytes | None":
+    """Check ten words as transmitted, in either polarity (IS-GPS-200 20.3.5), and return them as a u-blox gives them."""
+    flip = 0 if words[0] >> 22 == PREAMBLE else 0x3FFFFFFF
+    if (words[1] ^ flip | words[9] ^ flip) & 3:  # the handover word and the last are made to end in zeros
+        return None
+    previous = 0
+    for index in range(10):
+        sent = words[index] ^ flip
+        words[index] = sent ^ 0x3FFFFFFF if previous & 1 else sent
+        previous = parity(words[index] >> 6, previous)
+        if previous != sent & 63:
+            return None
+    count = words[1] >> 13
+    if count >= 100800 or words[1] >> 8 & 7 != (count - 1) % 5 + 1:
+        return None
+    return struct.pack("<10I", *words)
+
+
+class Channel:
+    def __init__(self, record: "tuple[int, ...]") -> None:
+        self.record = record  # the latest, as protocols.baseband.RECORD
+        self.bits = BitFinder()
+        self.origin_ms: int | None = None  # the time of week at which period 0 was sent
+        self.doubtful: tuple[int, bytes] | None = None  # an origin that nothing confirms yet, and its subframe
+        self.locked_at_ms = self.subframe_at_ms = record[1]  # ages, as is the next
+        self.polarity_from_ms = -1  # when the lock began whose polarity is known
+        self.inverted = False
+        self.cycles = self.cycles_at_ms = 0
+
+    def is_dead(self) -> bool:
+        age_ms = self.record[1]
+        if self.record[2]:
+            self.locked_at_ms = age_ms
+        return age_ms - self.locked_at_ms > _UNLOCKED_LIMIT_MS or age_ms - self.subframe_at_ms > _SUBFRAME_LIMIT_MS
+
+    def is_usable(self) -> bool:
+        return self.origin_ms is not None and self.record[2] >= _SETTLING_MS
+
+    def is_echo_of(self, other: "Channel") -> bool:
+        """Whether this may be a stronger satellite leaking through the code, with that satellite's message.
+
+        Codes keep each other out by only some 20 dB, and least where Dopplers differ by whole kilohertz.
+        """
+        apart = (self.record[7] - other.record[7] + (1 << 23) & 0xFFFFFF) - (1 << 23)
+        return other.record[3] - self.record[3] > 12 * 16 and abs(apart) < 1 << 16  # 4 Hz
+
+    def travel_ms(self, origin_ms: int, now_ms: int) -> int:
+        """The whole milliseconds of the pseudorange, when the receiver's time of week is `now_ms`."""
+        return nearest(now_ms - origin_ms - self.record[4], WEEK_MS, 0)
+
+    def note_subframe(self, inverted: bool) -> None:
+        _, age_ms, locked_ms = self.record[:3]
+        self.subframe_at_ms = age_ms
+        self.inverted = inverted
+        self.polarity_from_ms = age_ms - locked_ms
+
+    def measure(self, rows: "array[int]", row: int, travel_ms: int, stepped_ms: int) -> None:
+        """Fill an epoch's row. `stepped_ms` is all that the receiver's clock has been moved by."""
+        prn, age_ms, locked_ms, strength, _, offset, phase, frequency = self.record
+        # `offset` is 2^30 to the millisecond, and holds at its period's middle, where the range has moved on.
+        offset += (offset + (1 << 29)) * frequency // CYCLES_PER_MS >> 24
+        code_q14 = ((travel_ms << 30) + offset) * LIGHT_MPS // 65536000
+
+        expected = self.cycles + ((frequency >> 14) * (age_ms - self.cycles_at_ms) >> 10)
+        self.cycles, self.cycles_at_ms = nearest(phase >> 16, 65536, expected), age_ms
+        carrier_q14 = (stepped_ms * CYCLES_PER_MS - self.cycles << 14) - (phase >> 2 & 0x3FFF)
+        flags = columns.HAS_CODE | columns.HAS_CARRIER | columns.HAS_DOPPLER
+        if self.polarity_from_ms != age_ms - locked_ms:
+            flags |= columns.HALF_CYCLE_UNRESOLVED
+        elif self.inverted:
+            flags |= columns.HALF_CYCLE_SUBTRACTED
+            carrier_q14 -= 0x2000
+
+        rows[row + columns.SATELLITE] = prn
+        rows[row + columns.BAND] = L1
+        rows[row + columns.ATTRIBUTE] = 67  # C
+        rows[row + columns.CHANNEL] = 0
+        rows[row + columns.FLAGS] = flags
+        rows[row + columns.CODE_M] = code_q14 >> 14
+        rows[row + columns.CODE_Q14] = code_q14 & 0x3FFF
+        rows[row + columns.CARRIER_CYCLES] = nearest(carrier_q14 >> 14, 1 << 31, 0)
+        rows[row + columns.CARRIER_Q14] = carrier_q14 & 0x3FFF
+        rows[row + columns.DOPPLER_HZ_Q14] = frequency * 125 >> 7
+        rows[row + columns.STRENGTH_DBHZ_Q4] = strength
+        rows[row + columns.LOCK_MS] = locked_ms
