@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -23,8 +23,13 @@ def same_file(one: PathName, other: PathName) -> bool:
 
 
 @contextmanager
-def open_output(path: PathName | None, inputs: Iterable[PathName | None] = ()) -> Iterator[BinaryIO]:
-    """A binary stream to `path`, or to standard output for None or "-". The file appears when the block ends well."""
+def open_output(
+    path: PathName | None, inputs: Iterable[PathName | None] = (), keep: Callable[[], bool] = lambda: True
+) -> Iterator[BinaryIO]:
+    """A binary stream to `path`, or to standard output for None or "-".
+
+    The file appears when the block ends without an exception, unless `keep` then says that it is not worth having.
+    """
     if path is None or os.fspath(path) == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -53,6 +58,7 @@ def open_output(path: PathName | None, inputs: Iterable[PathName | None] = ()) -
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        if keep():
+            os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)

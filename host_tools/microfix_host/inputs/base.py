@@ -1,11 +1,12 @@
 """A base station's recording: where its antenna is, and its epochs as the rover's time reaches them."""
 
-import math
 from collections.abc import Collection, Iterator
 
 from microfix.core.epoch import Epoch
+from microfix.core.geodesy import Place
 from microfix.navigation.ephemeris import unpack
 from microfix.settings import Settings
+from microfix_host.inputs.diagnosis import explain_no_epochs
 from microfix_host.inputs.items import BaseEpoch, Item
 from microfix_host.inputs.kinds import Kind
 from microfix_host.inputs.raw_log import Scout
@@ -15,8 +16,10 @@ from microfix_host.inputs.rinex_signals import SignalName
 from microfix_host.inputs.source import CHUNK_BYTES, Source
 
 _STATION_SEARCH_BYTES = 8 << 20  # casters repeat the position at least once a minute
-_SAME_TIME_NS = 25_000_000  # receivers stamp one instant up to some milliseconds apart
-_USEFUL_AGE_S = 120
+_SAME_TIME_NS = 45_000_000  # receivers stamp one instant some milliseconds apart; at 20 Hz the next is 50 ms on
+_CORRECTING_AGE_S = 30
+_USEFUL_AGE_S = 120  # older epochs can still declare a slip
+_GIVE_POSITION = "give the place of its antenna with --base-ecef=X,Y,Z"
 
 
 class Base:
@@ -24,24 +27,31 @@ class Base:
         self.source = source
         self.observations = Observations(source) if kind is Kind.OBSERVATIONS else None
         self.span_s: tuple[int, int] | None = None  # of the epochs read so far
-        self.delivered = 0
+        self.overlaps = False  # whether any epoch came near enough to one of the rover's to correct it
         self._settings = settings
         self._channels = channels
         self._items: Iterator[Item] | None = None
         self._waiting: Item | None = None
 
-    def position(self) -> tuple[tuple[int, int, int] | None, str]:
-        """The antenna's place in ECEF micrometres, if anything states it, and what does."""
+    def position(self) -> tuple[tuple[int, int, int], str]:
+        """The antenna's place in ECEF micrometres, and what states it."""
         if self._settings.base_ecef_um:
             return self._settings.base_ecef_um, "--base-ecef"
         if self.observations:
+            if not self.observations.header.position_m:
+                raise self.source.refusal(f"the base's header has no APPROX POSITION XYZ: {_GIVE_POSITION}")
             return _antenna_um(self.observations.header), "the RINEX header and its antenna offset"
         scout, start, size = Scout(self._settings), 0, CHUNK_BYTES
         while not scout.decoder.station and size <= _STATION_SEARCH_BYTES:
             scout.decoder.feed(self.source.peek(size)[start:])
             start, size = size, 2 * size
         station = scout.decoder.station
-        return (station[1], station[2], station[3]) if station else None, "RTCM message 1005 or 1006"
+        if not station:
+            text, is_supported = explain_no_epochs(self.source.peek(1 << 20))
+            raise self.source.refusal(
+                f"the base sends no RTCM 1005 or 1006: {_GIVE_POSITION}" if is_supported else text
+            )
+        return (station[1], station[2], station[3]), "RTCM message 1005 or 1006"
 
     def until(self, rover: Epoch, rover_signals: Collection[SignalName]) -> Iterator[Item]:
         """What the base had sent when the rover measured, its epoch of the same instant included."""
@@ -57,7 +67,7 @@ class Base:
                     return
                 if rover.time_s - epoch.time_s > _USEFUL_AGE_S:
                     continue
-                self.delivered += 1
+                self.overlaps |= rover.time_s - epoch.time_s <= _CORRECTING_AGE_S
             yield item
 
     def _read(self, near_time_s: int, rover_signals: Collection[SignalName]) -> Iterator[Item]:
@@ -75,16 +85,9 @@ class Base:
             yield from map(BaseEpoch, epochs)
 
 
-def _antenna_um(header: Header) -> tuple[int, int, int] | None:
-    if not header.position_m:
-        return None
-    x, y, z = header.position_m
+def _antenna_um(header: Header) -> tuple[int, int, int]:
+    assert header.position_m
     up, east, north = header.antenna_offset_m
-    # On the ellipsoid, the normal is the position with its polar part stretched by 1 / (1 - e^2).
-    latitude, longitude = math.atan2(z * 1.00673950, math.hypot(x, y)), math.atan2(y, x)
-    outward = up * math.cos(latitude) - north * math.sin(latitude)
-    return (
-        round(1e6 * (x + outward * math.cos(longitude) - east * math.sin(longitude))),
-        round(1e6 * (y + outward * math.sin(longitude) + east * math.cos(longitude))),
-        round(1e6 * (z + up * math.sin(latitude) + north * math.cos(latitude))),
-    )
+    offset_m = Place([round(value * 16384) for value in header.position_m]).to_ecef((east, north, up))
+    x, y, z = (round(1e6 * (marker + offset)) for marker, offset in zip(header.position_m, offset_m, strict=True))
+    return x, y, z

@@ -1,10 +1,15 @@
 """What a recording is made of, once read: the things that a receiver is given, one after another."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from microfix.core.epoch import Epoch
+from microfix.core.fix import Fix
 from microfix.core.gpstime import DAY_S, date_from_day
 from microfix.navigation.ephemeris import Glonass, Kepler
+
+if TYPE_CHECKING:
+    from microfix.receiver import Receiver
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,27 @@ class BaseEpoch:
 
 NavigationItem = Now | Kepler | Glonass | Ionosphere | LeapSeconds
 Item = bytes | Epoch | BaseEpoch | NavigationItem
+
+
+def give(receiver: "Receiver", item: Item) -> list[Fix]:
+    """Hand one item to a receiver in this process."""
+    store = receiver.store
+    match item:
+        case bytes():
+            return receiver.feed(item)
+        case Epoch():
+            return [] if receiver.skipping else [receiver.solve(item)]
+        case BaseEpoch():
+            receiver.add_base_epoch(item.epoch)
+        case Now():
+            store.time_s = item.time_s
+        case Ionosphere():
+            store.ionosphere = item.terms
+        case LeapSeconds():
+            store.broadcast_leap_s = item.leap_s
+        case _:
+            store.add(item)
+    return []
 
 
 def time_text(time_s: int) -> str:

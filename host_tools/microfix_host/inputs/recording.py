@@ -1,6 +1,6 @@
 """A rover's recording joined with its navigation files and its base."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from microfix.core.epoch import ATTRIBUTE, BAND, ROW, SATELLITE, Epoch
@@ -19,11 +19,13 @@ from microfix_host.inputs.unpack import Path, open_sources
 
 _SAMPLE_BYTES = 1 << 20
 
+EpochHook = Callable[[Epoch], object]
+
 
 class Recording:
     """Iterate over it, once, for the items in time order."""
 
-    def __init__(self, source: Source, settings: Settings, first_band_only: bool = False) -> None:
+    def __init__(self, source: Source, settings: Settings, first_band_only: bool, on_epoch: EpochHook | None) -> None:
         self.source = source
         self.kind = identify(source)
         self.observations = Observations(source) if self.kind is Kind.OBSERVATIONS else None
@@ -32,8 +34,10 @@ class Recording:
         self.schedule: Schedule | None = None
         self.span_s: tuple[int, int] | None = None  # of the epochs so far; a raw log on its own is not looked into
         self.sample = bytearray()  # a raw log's beginning, from which to say what it is if it gives no epoch
+        self.raw_bytes = 0
         self._settings = settings
         self._first_band_only = first_band_only
+        self._on_epoch = on_epoch
         self._signals: set[SignalName] = self.observations.signal_names() if self.observations else set()
 
     @property
@@ -50,7 +54,7 @@ class Recording:
             ):
                 yield from self._before(epoch)
                 yield epoch
-        elif navigation.ephemerides or self.base:
+        elif navigation.ephemerides or self.base or self._on_epoch:
             near_time_s = sum(navigation.span_s()) // 2 if navigation.ephemerides else 0
             for epochs, data in Scout(settings, near_time_s).cut(self._chunks()):
                 for epoch in epochs:
@@ -63,11 +67,14 @@ class Recording:
     def _chunks(self) -> Iterator[bytes]:
         for chunk in self.source.chunks():
             self.sample += chunk[: _SAMPLE_BYTES - len(self.sample)]
+            self.raw_bytes += len(chunk)
             yield chunk
 
     def _before(self, epoch: Epoch) -> Iterator[Item]:
         assert self.schedule
         self.span_s = (self.span_s[0] if self.span_s else epoch.time_s, epoch.time_s)
+        if self._on_epoch:
+            self._on_epoch(epoch)
         yield from self.schedule.due(epoch.time_s)
         if self.base:
             if not self._signals:
@@ -83,12 +90,13 @@ def open_recording(
     base_path: Path | None = None,
     settings: Settings | None = None,
     first_band_only: bool = False,
+    on_epoch: EpochHook | None = None,
 ) -> Iterator[Recording]:
     """Open a raw log or RINEX observations ("-" is standard input). RefusedError says why they cannot be used."""
     settings = settings or Settings()
     with ExitStack() as stack:
         source, packed_with_it = _measurements(open_sources(path, stack), "as INPUT")
-        recording = Recording(source, settings, first_band_only)
+        recording = Recording(source, settings, first_band_only, on_epoch)
         for nav_source in packed_with_it:
             recording.navigation.read(nav_source)
         read_navigation(nav_paths, source.origin.warnings, recording.navigation)

@@ -29,7 +29,7 @@ def number(text: str | bytes) -> float:
 
 
 def calendar_time(fields: list[bytes]) -> tuple[int, int]:
-    """Seconds since 1980-01-06 and nanoseconds, on the file's own scale, from year, month, day, hour, minute, second."""
+    """Seconds since 1980-01-06 and nanoseconds, on the file's own scale, from the year to the second."""
     year, month, day, hour, minute = map(int, fields[:5])
     if year < 100:
         year += 1900 if year >= 80 else 2000
@@ -42,7 +42,7 @@ def calendar_time(fields: list[bytes]) -> tuple[int, int]:
 
 
 def leap_seconds(time_s: int, stated_s: int | None) -> int:
-    """GPS - UTC. Headers are often stale, so one counts only for a leap second that is newer than the built-in table."""
+    """GPS - UTC. Headers are often stale, so one counts only for a leap second newer than the built-in table."""
     tabled_s = tabled_leap_s(time_s)
     if stated_s and tabled_s == tabled_leap_s(1 << 32) and 0 < stated_s - tabled_s < 10:
         return stated_s

@@ -17,8 +17,14 @@ from microfix_host.inputs.source import Source
 
 # The fields of a record in the file's order, four to a line after the first three. "-" differs between systems.
 KEPLER_LAYOUT = (
-    "af0 af1 af2  - crs delta_n m0  cuc e cus sqrt_a  - cic omega0 cis  i0 crc omega omega_dot  i_dot - - -  - - delay1"
-).split()
+    "af0", "af1", "af2",
+    "-", "crs", "delta_n", "m0",
+    "cuc", "e", "cus", "sqrt_a",
+    "-", "cic", "omega0", "cis",
+    "i0", "crc", "omega", "omega_dot",
+    "i_dot", "-", "-", "-",
+    "-", "-", "delay1",
+)  # fmt: skip
 GLONASS_LAYOUT = ("tau", "gamma", "-", "x", "vx", "ax", "-", "y", "vy", "ay", "-", "z", "vz", "az")
 SEMICIRCLE_FIELDS = ("m0", "omega0", "i0", "omega", "delta_n", "omega_dot", "i_dot")  # radians in the file
 URA_LIMITS_M = (
@@ -161,7 +167,7 @@ def _values(record: list[bytes]) -> list[float]:
         return [float(_BARE_EXPONENT.sub(b"E", text)) for text in fields]
 
 
-def _scaled(layout: list[str] | tuple[str, ...], values: list[float]) -> dict[str, int]:
+def _scaled(layout: tuple[str, ...], values: list[float]) -> dict[str, int]:
     return {name: round(value * _FACTORS[name]) for name, value in zip(layout, values, strict=False) if name != "-"}
 
 

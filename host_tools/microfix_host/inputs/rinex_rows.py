@@ -48,7 +48,7 @@ class RowBuilder:
         self._signals = signals
         self._lines_each = lines_each
         self._channels = np.array([channels.get(slot, 99) for slot in range(64)])
-        self._fields = 1 + max((column.place for signal in signals for column in signal[4:] if column), default=0)  # type: ignore[union-attr]
+        self._fields = 1 + max((column.place for signal in signals for column in signal[4:] if column), default=0)
 
     def epochs(self, records: list[Record]) -> Iterator[Epoch]:
         names = np.frombuffer(b"".join(record.names for record in records), np.uint8).reshape(-1, NAME_WIDTH)
@@ -102,7 +102,7 @@ class RowBuilder:
                         yield signal, rest[present]
 
     def _rows(self, signal: Signal, text: Text, chosen: Integers, numbers: Integers) -> Integers:
-        code_m, carrier, doppler_hz, strength = (self._values(text, chosen, column) for column in signal[4:])  # type: ignore[arg-type]
+        code_m, carrier, doppler_hz, strength = (self._values(text, chosen, column) for column in signal[4:])
         rows = np.zeros((len(chosen), ROW), np.int64)
         rows[:, columns.SATELLITE] = signal.system << 6 | numbers
         rows[:, columns.BAND], rows[:, columns.ATTRIBUTE], rows[:, columns.LOCK_MS] = signal.band, signal.attribute, -1

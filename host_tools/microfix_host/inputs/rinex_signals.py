@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from microfix.core.signals import B1I, B3, E5B, E6, FIRST_BAND, G1, G2, L1, L2, L5, SYSTEM_LETTERS
+from microfix.protocols.rtcm_signals import ATTRIBUTE_PRIORITY
 from microfix_host.inputs.rinex_header import ANY_SYSTEM, Header
 
-# By system and RINEX band number: the band, and its tracking modes with the best first. On the first band that is the
-# open signal, which every receiver has; on GPS L2 it is the one that every satellite has.
+# By system and RINEX band number: the band, and its tracking modes.
 BANDS = {
     "G": {"1": (L1, "CWPYLXSM"), "2": (L2, "WPYDLXSCM"), "5": (L5, "QXI")},
     "R": {"1": (G1, "CP"), "2": (G2, "CP")},
@@ -79,7 +79,7 @@ def _signals(header: Header, letter: str) -> Iterator[Signal]:
                 yield signal(number, attribute, code, name[1], number)
         return
     for number, (band, attributes) in BANDS[letter].items():
-        for attribute in attributes:
+        for attribute in sorted(attributes, key=lambda letter: (ATTRIBUTE_PRIORITY + letter).index(letter)):
             suffixes = [number + attribute]
             if letter == "C" and (header.version < 3.04 or attribute != "X"):  # version 3.02 numbered B1I as 1
                 if band == L1 and attribute == "X":

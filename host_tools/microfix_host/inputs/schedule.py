@@ -55,7 +55,7 @@ class Schedule:
 
 
 def _distinct(sets: list[Ephemeris]) -> list[Ephemeris]:
-    """One satellite's sets in order: the last one sent for each reference time, and F/NAV only where I/NAV is missing."""
+    """One satellite's sets in order: the last one sent for each reference time, and F/NAV only in I/NAV's gaps."""
     inav_s = sorted(ephemeris.toe_s for ephemeris in sets if ephemeris.message == INAV)
     kept: list[Ephemeris] = []
     for ephemeris in sorted(sets, key=lambda ephemeris: ephemeris.toe_s):

@@ -65,7 +65,7 @@ def _unpack(source: Source, stack: ExitStack) -> list[Source]:
     elif head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
         layer, chunks = "bzip2", _decompressed(source, lambda: bz2.BZ2File(io.BufferedReader(source)))
     elif head.startswith(b"\xfd7zXZ\0"):
-        layer, chunks = "xz", _decompressed(source, lambda: lzma.LZMAFile(io.BufferedReader(source)))
+        layer, chunks = "xz", _decompressed(source, lambda: lzma.LZMAFile(io.BufferedReader(source)))  # noqa: SIM115
     elif head.startswith(b"\x1f\x9d"):
         layer, chunks = "compress", _uncompressed(source, stack)
     elif encoding := _wide_encoding(head):

@@ -1,0 +1,87 @@
+"""`microfix replay`: solve a recording and write the fixes."""
+
+import json
+import os
+import sys
+from contextlib import ExitStack
+from itertools import chain
+from typing import Any
+
+import click
+
+from microfix.output.nmea import SENTENCES, NmeaWriter
+from microfix_host.errors import RefusedError
+from microfix_host.safe_output import open_output
+from microfix_host.solving import Request, open_run, solving_options
+from microfix_host.writers import FORMATS, format_of, open_writer
+
+
+@click.command()
+@solving_options
+@click.option("-o", "--output", metavar="OUT", help="The file to write, instead of standard output.")
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="Otherwise OUT's extension decides, and then NMEA.",
+)
+@click.option("--sentences", default=SENTENCES, show_default=True, metavar="LIST", help="For NMEA.")
+@click.option("--nmea-legacy", is_flag=True, help="Write NMEA 2.3 with the talker GP, for old parsers.")
+@click.option(
+    "--nmea-decimals",
+    type=click.IntRange(4, 7),
+    default=5,
+    show_default=True,
+    metavar="N",
+    help="Of the minutes: 5 resolve 2 cm, 7 resolve 0.2 mm.",
+)
+@click.option("--stats", "stats_path", metavar="FILE", help="Write the counters, and m4's instructions, as JSON.")
+def command(
+    output: str | None,
+    format_name: str | None,
+    sentences: str,
+    nmea_legacy: bool,
+    nmea_decimals: int,
+    stats_path: str | None,
+    **options: Any,
+) -> None:
+    """Solve a recording, or a module that is plugged in.
+
+    INPUT is a UBX or RTCM 3 log, RINEX observations, a serial port, or - for standard input. Its format and
+    compression are found from its content. The exit status is 0 with a fix, 1 with none, and 2 for a refusal.
+
+    \b
+    Examples:
+      microfix replay log.ubx -o track.csv
+      microfix replay site.crx.gz --nav brdc.rnx.gz --mode single --on m4
+      microfix replay rover.ubx --base base.rtcm3 --mode rtk -o track.gpx
+    """
+    request = Request(**options)
+    format_name = format_name or format_of(output)
+    try:
+        nmea = NmeaWriter(sentences, nmea_legacy, nmea_decimals)
+    except ValueError as error:
+        raise RefusedError(str(error)) from error
+    to_terminal = output in (None, "-") and sys.stdout.isatty()
+    with ExitStack() as stack:
+        run = stack.enter_context(open_run(request, format_name == "nmea" and nmea.needs_sky, progress=not to_terminal))
+        summary = run.summary
+        stats = stack.enter_context(open_output(stats_path, [*request.paths, output])) if stats_path else None
+        # Sentences without a position are worth a new file, but not the loss of an earlier one.
+        is_new = not (output and os.path.isfile(output) and os.path.getsize(output))
+        stream = stack.enter_context(
+            open_output(output, request.paths, keep=lambda: bool(summary.epochs if is_new else summary.fixes))
+        )
+        fixes = iter(run)
+        if first := next(fixes, None):
+            with open_writer(format_name, stream, os.path.basename(request.input_path), nmea) as writer:
+                for fix in chain([first], fixes):
+                    writer.write(fix)
+                    if run.is_live:
+                        stream.flush()
+        if stats:
+            stats.write(json.dumps(summary.statistics()).encode() + b"\n")
+    for line in summary.lines():
+        click.echo(line, err=True)
+    if failure := summary.failure():
+        raise failure

@@ -1,0 +1,187 @@
+"""What a run came to, in words: how many fixes, why not more, what was dropped, and what the fixes rest on."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from microfix.core import fix as reasons
+from microfix.core.fix import Fix
+from microfix.core.gpstime import tabled_leap_s
+from microfix.core.signals import SYSTEM_LETTERS
+from microfix.settings import Settings
+from microfix_host.errors import NoResultError, RefusedError
+from microfix_host.inputs.diagnosis import explain_no_epochs
+from microfix_host.inputs.items import span_text
+from microfix_host.inputs.recording import Recording
+
+STATISTICS_VERSION = 1
+
+# The counters that tell of a loss, each with its words for one and for several.
+_LOSSES = {
+    "bad_frames": "bad frame{s}",
+    "bad_messages": "malformed message{s}",
+    "late_messages": "late message{s}",
+    "bad_words": "damaged navigation page{s}",
+    "bad_ephemerides": "impossible navigation set{s}",
+    "bad_measurements": "impossible measurement{s}",
+    "unknown_signals": "measurement{s} of unused signals",
+    "timeless_epochs": "epoch{s} without a time",
+    "epochs_without_week": "epoch{s} before the week was known",
+    "duplicate_epochs": "repeated epoch{s}",
+    "skipped_epochs": "epoch{s} skipped to keep up",
+    "skipped_bytes": "byte{s} outside any frame",
+}
+_ADVICE = {
+    reasons.NO_SIGNALS: "a fix needs four, and one more for each further system; check the antenna and --systems",
+    reasons.TOO_FEW_USABLE: "the others are below the mask or unhealthy; try a lower --mask or more --systems",
+    reasons.WEAK_GEOMETRY: "the satellites lie too close together; try a lower --mask or more --systems",
+    reasons.INCONSISTENT: "the ranges disagree; check that the navigation data belongs to this recording",
+}
+
+
+@dataclass
+class Summary:
+    recording: Recording
+    settings: Settings
+    counters: dict[str, int] = field(default_factory=dict)  # the receiver's, once it has finished
+    instructions: list[int] = field(default_factory=list)  # for each epoch, on the emulated board
+    has_ionosphere: bool = False
+    broadcast_leap_s: int | None = None
+    base_stated_by: str = ""
+    qualities: Counter[str] = field(default_factory=Counter)
+    missing: Counter[str] = field(default_factory=Counter)  # by reason
+    span_s: tuple[int, int] | None = None
+    first_fix_s: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def fixes(self) -> int:
+        return self.qualities.total()
+
+    @property
+    def epochs(self) -> int:
+        return self.fixes + self.missing.total()
+
+    def add(self, fix: Fix) -> None:
+        if fix.time_s:
+            time_s = fix.time_s + (fix.time_ns >= 5e8)
+            self.span_s = (self.span_s[0] if self.span_s else time_s, time_s)
+            if fix.valid and not self.fixes:
+                self.first_fix_s = time_s - self.span_s[0]
+        if fix.reason:
+            self.missing[fix.reason] += 1
+        else:
+            self.qualities[fix.quality] += 1
+
+    def statistics(self) -> dict[str, object]:
+        """What `--stats` writes. Names may be added within a version, but none changes its meaning."""
+        figures = {"version": STATISTICS_VERSION, "bad_frames": 0, **self.counters}
+        counts = {"instructions": self.instructions} if self.instructions else {}
+        return {
+            **figures,
+            "epochs": self.epochs,
+            "fixes": self.fixes,
+            "qualities": self.qualities,
+            "no_fix": self.missing,
+            **counts,
+        }
+
+    def lines(self) -> Iterator[str]:
+        if self.epochs:
+            dates = f", {span_text(*self.span_s)} GPS time" if self.span_s else ""
+            fixes = _counted(self.fixes, "fix{es}")
+            yield f"{self.recording.source.name}: {fixes} in {_counted(self.epochs, 'epoch{s}')}{dates}"
+            yield from (f"  {label + ':':14}{text}" for label, text in self._details() if text)
+        yield from (f"warning: {text}" for text in self.warnings())
+
+    def warnings(self) -> Iterator[str]:
+        recording = self.recording
+        yield from recording.warnings
+        yield from self.notes
+        if self.epochs and (torn := self.counters.get("torn_bytes")):
+            yield f"{recording.source.name}: cut short in the frame at byte {recording.raw_bytes - torn:,}"
+        if self.fixes and recording.schedule and recording.navigation.ephemerides and not recording.schedule.used:
+            yield f"--nav was of no use: {self._dates()}"
+        elif self.fixes and recording.observations and self.missing[reasons.NO_EPHEMERIS]:
+            yield f"some epochs lack ephemerides: {self._dates()}"
+        base = recording.base
+        if base and recording.span_s and not base.overlaps:
+            held = f"was read for {span_text(*base.span_s)}" if base.span_s else "gave no measurements"
+            yield (
+                f"the base does not overlap the rover in any epoch, so no fix is corrected: {base.source.name} {held}, "
+                f"and the rover covers {span_text(*recording.span_s)}"
+            )
+
+    def failure(self) -> RefusedError | None:
+        """Why there is no fix and what to do, if there is none."""
+        if self.fixes:
+            return None
+        recording = self.recording
+        name = recording.source.name
+        if self.epochs:
+            reason = self.missing.most_common(1)[0][0]
+            advice = self._ephemeris_advice() if reason == reasons.NO_EPHEMERIS else _ADVICE.get(reason)
+            return NoResultError(f"{name}: no fix ({reason})" + (f": {advice}" if advice else ""))
+        if recording.observations:
+            return NoResultError(f"{name}: there is no whole epoch after the header; fetch or copy the file again")
+        if recording.span_s:  # it took the navigation data to date the epochs, and none of that fits them
+            return NoResultError(f"{name}: no fix: {self._dates()}")
+        text, is_supported = explain_no_epochs(bytes(recording.sample))
+        return (NoResultError if is_supported else RefusedError)(f"{name}: {text}")
+
+    def _details(self) -> Iterator[tuple[str, str]]:
+        settings = self.settings
+        wait = f"; the first after {self.first_fix_s} s" if self.first_fix_s else ""
+        yield "Fixes", ", ".join(f"{count:,} {quality}" for quality, count in self.qualities.most_common()) + wait
+        yield "No fix", ", ".join(f"{count:,} {reason}" for reason, count in self.missing.most_common())
+        losses = ((self.counters.get(name), words) for name, words in _LOSSES.items())
+        yield "Dropped", ", ".join(_counted(count, words) for count, words in losses if count)
+        if not self.fixes:
+            return
+        if not settings.ionosphere:
+            yield "Ionosphere", "off"
+        elif self.has_ionosphere:
+            yield "Ionosphere", "Klobuchar, with the broadcast terms"
+        else:
+            yield "Ionosphere", "the default model, for the input has no broadcast terms"
+        if self.broadcast_leap_s is not None:
+            stated_by = "the navigation file" if self.recording.navigation.leap_s else "the satellites or the module"
+            yield "Leap seconds", f"{self.broadcast_leap_s}, from {stated_by}"
+        elif self.span_s:
+            yield "Leap seconds", f"{tabled_leap_s(self.span_s[1])}, from the built-in table"
+        if self.recording.base and settings.base_ecef_um:
+            place = ",".join(f"{value / 1e6:.4f}" for value in settings.base_ecef_um)
+            yield "Base", f"{place}, from {self.base_stated_by}"
+            if uncorrected := self.qualities["single"] + self.qualities["filter"]:
+                yield "Uncorrected", f"{_counted(uncorrected, 'fix{es}')} fell back for want of recent base data"
+
+    def _dates(self) -> str:
+        span_s = self.recording.span_s or self.span_s or (0, 0)
+        return (
+            f"the navigation data covers {span_text(*self.recording.navigation.span_s())}, and the measurements "
+            f"{span_text(*span_s)}. Give --nav a file for each day of the measurements"
+        )
+
+    def _ephemeris_advice(self) -> str:
+        recording = self.recording
+        if recording.navigation.ephemerides:
+            held = {SYSTEM_LETTERS[ephemeris.satellite >> 6] for ephemeris in recording.navigation.ephemerides}
+            if held & set(self.settings.systems) and not (recording.schedule and recording.schedule.used):
+                return self._dates()
+            return (
+                f"too few of the tracked satellites are in the navigation data, which has systems "
+                f"{''.join(sorted(held))}; {self._dates()}"
+            )
+        if self.counters.get("navigation_words") or self.counters.get("ephemerides"):
+            return (
+                "the log holds too few whole ephemerides, which take 30 s of clear signal to arrive: log for longer, "
+                "or add that day's navigation file with --nav"
+            )
+        return (
+            "the log holds no navigation words (UBX RXM-SFRBX) or ephemeris messages (RTCM 1019, 1020, 1042, 1046): "
+            "switch them on in the module, or add that day's navigation file with --nav"
+        )
+
+
+def _counted(count: int, words: str) -> str:
+    return f"{count:,} " + words.format(s="s" * (count != 1), es="es" * (count != 1))
