@@ -1,0 +1,87 @@
+"""The engine as a whole: bytes in, fixes out."""
+
+from microfix.core.fix import Fix
+from microfix.core.portable import TYPE_CHECKING
+from microfix.decoder import Decoder
+from microfix.navigation.store import NavigationStore
+from microfix.orbits.constellation import Constellation
+from microfix.orbits.ranges import RangeModel
+from microfix.settings import Settings
+from microfix.solvers.single import SingleSolver
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from microfix.core.epoch import Epoch
+
+
+class Receiver:
+    """Gives one Fix for each epoch, with a position or with the reason why there is none.
+
+    `feed` and `finish` return the fixes that they completed, unless `on_fix` takes each as it is made.
+    """
+
+    def __init__(self, settings: "Settings | None" = None, on_fix: "Callable[[Fix], object] | None" = None) -> None:
+        self.settings = settings = settings or Settings()
+        self.store = NavigationStore()
+        self.decoder = Decoder(settings, self.store, self._on_epoch)
+        self.counters = self.decoder.counters
+        self.counters.update({"epochs": 0, "fixes": 0, "skipped_epochs": 0})
+        self.skipping = False  # while set, epochs are decoded and counted, but not solved
+        self._on_fix = on_fix
+        self._fixes: list[Fix] = []
+        constellation = Constellation(self.store)
+        self._model = RangeModel(settings, self.store, constellation)
+        self._solver: Any = SingleSolver(self._model, settings.sky)
+        self._relative: Any = None
+        self._base_decoder: Decoder | None = None
+        if settings.mode in ("dgnss", "rtk"):
+            from microfix.solvers.relative import make_solver
+
+            self._relative = make_solver(settings, self.store, constellation)
+
+    def feed(self, data: "bytes | bytearray | memoryview") -> "list[Fix]":
+        """Take any piece of the module's output: UBX, RTCM 3, or both with anything in between."""
+        self._fixes = fixes = []
+        self.decoder.feed(data)
+        return fixes
+
+    def finish(self) -> "list[Fix]":
+        """Say that the input has ended."""
+        self._fixes = fixes = []
+        self.decoder.finish()
+        return fixes
+
+    def feed_base(self, data: "bytes | bytearray | memoryview") -> None:
+        """Take any piece of a base station's output. Only the modes dgnss and rtk use it."""
+        if self._relative:
+            self._base_decoder = self._base_decoder or Decoder(self.settings, self.store, self.add_base_epoch)
+            self._base_decoder.feed(data)
+
+    def add_base_epoch(self, epoch: "Epoch") -> None:
+        if self._relative:
+            self._relative.add_base_epoch(epoch, self._base_decoder.station if self._base_decoder else None)
+
+    def solve(self, epoch: "Epoch") -> Fix:
+        """The fix for an epoch that is already decoded."""
+        self.store.time_s = epoch.time_s
+        fix = Fix(epoch.time_s, epoch.time_ns, self.store.leap_s(epoch.time_s))
+        self._model.select(epoch)
+        self._solver.solve(fix)
+        self.counters["epochs"] += 1
+        if fix.valid:
+            self.counters["fixes"] += 1
+            if self._relative:
+                return self._relative.improve(fix, epoch, self._model)
+        elif self.settings.sky:
+            from microfix.solvers.sky import sky_view
+
+            fix.sky = sky_view(self._model)
+        return fix
+
+    def _on_epoch(self, epoch: "Epoch") -> None:
+        if self.skipping:
+            self.counters["skipped_epochs"] += 1
+        else:
+            (self._on_fix or self._fixes.append)(self.solve(epoch))

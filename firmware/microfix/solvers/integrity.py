@@ -1,0 +1,88 @@
+"""Fault detection and exclusion (Baarda's global test and w-test), and the protection level."""
+
+from math import sqrt
+
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.solvers.adjustment import MISFIT, REDUNDANCY_Q14, RESIDUAL, SIGMA, WIDTH
+
+if TYPE_CHECKING:
+    from microfix.solvers.adjustment import Adjustment
+
+CRITICAL_W = 3.29  # a sound row exceeds it once in 1,000 tests
+_CRITICAL_GLOBAL = 3.09  # the same risk, on one side
+_NOISE_SIGMAS = 4.42  # 1 in 100,000
+_MOST_ROUNDS = const(12)
+
+
+def chi_square_limit(freedom: int, quantile: float = _CRITICAL_GLOBAL) -> float:
+    """The chi-square value as rare as the normal distribution's `quantile`, by Wilson and Hilferty's cube."""
+    spread = 2 / (9 * freedom)
+    return freedom * (1 - spread + quantile * sqrt(spread)) ** 3
+
+
+def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
+    """Solve, and deal with the worst row until the tests pass. Returns where the rejected rows start, the worst first.
+
+    A row that is out by less than `gross` is noisy, not faulty, and only loses weight. None means no solution can be
+    trusted: there is none, or there is a gross fault and too few rows to say which.
+    """
+    rows = adjustment.rows
+    rejected: dict[int, int] = {}  # with the sigmas that they had
+    order = []
+    for _ in range(_MOST_ROUNDS):
+        if not adjustment.solve():
+            return None
+        if not adjustment.redundancy:
+            break
+        largest_w = adjustment.test_rows()
+        if largest_w < CRITICAL_W and (
+            largest_w < 2.5 or adjustment.chi_square < chi_square_limit(adjustment.redundancy)
+        ):
+            break
+        at = _worst_row(adjustment)
+        bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]
+        if bias < gross:
+            rows[at + SIGMA] = max(int(bias * 0.7), 3 * rows[at + SIGMA] // 2)
+        elif adjustment.redundancy < 2:
+            return None
+        else:
+            rejected[at] = rows[at + SIGMA]
+            order.append(at)
+            rows[at + SIGMA] = 0
+    else:
+        if not adjustment.solve() or adjustment.chi_square > 25 * adjustment.redundancy:
+            return None
+        adjustment.test_rows()
+
+    # Several faults can put the blame on a sound row. Now that they are out, it fits.
+    cleared = [at for at in order if abs(rows[at + RESIDUAL]) < max(gross, 2 * rejected[at])]
+    for at in cleared:
+        rows[at + SIGMA] = max(rejected[at], abs(rows[at + RESIDUAL]) * 2 // 3)
+        order.remove(at)
+    if cleared and adjustment.solve():
+        adjustment.test_rows()
+    return order
+
+
+def _worst_row(adjustment: "Adjustment") -> int:
+    """The row with the largest w. Where the test cannot tell two apart, the one that was the odder to begin with."""
+    rows = adjustment.rows
+    tests = [
+        (abs(rows[at + RESIDUAL]) / (rows[at + SIGMA] * sqrt(rows[at + REDUNDANCY_Q14])), at)
+        for at in range(0, adjustment.end, WIDTH)
+        if rows[at + SIGMA]
+    ]
+    nearly_largest = 0.98 * max(tests)[0]
+    return max([(abs(rows[at + MISFIT]), at) for w, at in tests if w >= nearly_largest])[1]
+
+
+def variance_factor(adjustment: "Adjustment") -> float:
+    """By how much the residuals say that the sigmas are too small; never less than 1."""
+    return max(1.0, (adjustment.chi_square + 2) / (adjustment.redundancy + 2))
+
+
+def protection_level_m(slope_m: float, covariance_m2: "tuple[float, ...]") -> float:
+    """The horizontal error of the worst single fault that passes the w-test, plus that of noise along its worst axis."""
+    east, north, _, cross = covariance_m2
+    major_m2 = (east + north) / 2 + sqrt((east - north) ** 2 / 4 + cross * cross)
+    return CRITICAL_W * slope_m + _NOISE_SIGMAS * sqrt(major_m2)
