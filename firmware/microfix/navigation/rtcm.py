@@ -1,0 +1,74 @@
+"""RTCM 3 messages become dated epochs, ephemerides and the station's position."""
+
+from microfix.core.gpstime import WEEK_S, tabled_leap_s
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.navigation.fields import read_fields
+from microfix.navigation.rtcm_ephemerides import EphemerisReader
+from microfix.navigation.rtcm_layouts import KINDS, layout
+from microfix.navigation.rtcm_week import Calendar
+from microfix.protocols.rtcm_epochs import MsmJoiner
+
+if TYPE_CHECKING:
+    from microfix.core.epoch import Epoch
+    from microfix.decoder import Decoder
+
+_GLONASS_SATELLITES = const(64)
+_STATION_BYTES = const(19)
+
+
+class RtcmReader:
+    def __init__(self, decoder: "Decoder") -> None:
+        self.count = decoder.count
+        self._decoder = decoder
+        self._calendar = Calendar(decoder.store)
+        self._ephemerides = EphemerisReader(decoder, self._calendar)
+        self._joiner = MsmJoiner(decoder.settings, self)
+        self._station_message = b""
+
+    def read(self, frame: memoryview) -> None:
+        length = len(frame) - 6
+        if length < 2:  # casters send empty frames to keep a connection open
+            return
+        payload = frame[3:]
+        number = payload[0] << 4 | payload[1] >> 4
+        if 1070 < number < 1140 and 0 < number % 10 < 8:
+            self._joiner.add(number, payload, length)
+        elif number in KINDS:
+            self._ephemerides.read(number, payload[:length])
+        elif number in (1005, 1006):
+            self._read_station(bytes(payload[:length]))
+        elif number == 1013 and length >= 9:
+            store = self._decoder.store
+            leap_s = (payload[7] << 8 | payload[8]) >> 2 & 255
+            if store.time_s and 0 <= leap_s - tabled_leap_s(store.time_s) < 3:  # some receivers leave it unset
+                store.broadcast_leap_s = leap_s
+
+    def finish(self) -> None:
+        self._joiner.flush()
+        self._ephemerides.catch_up()
+
+    def leap_s(self) -> int:
+        return self._decoder.store.leap_s(self._calendar.now_s() or (self._decoder.settings.week_pivot + 1024) * WEEK_S)
+
+    def glonass_channel(self, slot: int) -> "int | None":
+        return getattr(self._decoder.store.get(_GLONASS_SATELLITES + slot), "channel", None)
+
+    def on_epoch(self, epoch: "Epoch", week_ms: int) -> None:
+        self._calendar.advance(week_ms // 1000)
+        self._ephemerides.catch_up()
+        epoch.time_s, epoch.time_ns = self._calendar.now_s(), week_ms % 1000 * 1000000
+        if epoch.time_s:
+            self._decoder.deliver(epoch)
+        else:
+            self.count("epochs_without_week")
+
+    def _read_station(self, message: bytes) -> None:
+        """1005 and 1006 give the antenna's reference point. 1006's height above the marker is already in it."""
+        if len(message) < _STATION_BYTES:
+            self.count("bad_messages")
+        elif message != self._station_message:
+            self._station_message = message
+            values = read_fields(layout(1005), message, {})
+            x, y, z = (100 * values[axis] for axis in "xyz")
+            # A base that is still surveying itself sends zeros.
+            self._decoder.station = (values["number"], x, y, z) if x or y or z else None

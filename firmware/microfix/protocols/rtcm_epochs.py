@@ -1,0 +1,110 @@
+"""The Multiple Signal Messages of one instant are joined into an epoch. They give its time of week, but no week."""
+
+from microfix.core.epoch import Epoch
+from microfix.core.gpstime import BEIDOU_BEHIND_GPS_S, MOSCOW_AHEAD_OF_UTC_S, nearest
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.core.signals import BEIDOU, GLONASS, SYSTEM_LETTERS
+from microfix.protocols.rtcm_msm import UNKNOWN_CHANNEL, add_cells, list_satellites
+from microfix.protocols.rtcm_rate import RateSign
+
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    from microfix.settings import Settings
+
+    class Sink(Protocol):
+        def count(self, counter: str) -> None: ...
+        def leap_s(self) -> int: ...
+        def glonass_channel(self, slot: int) -> "int | None": ...
+        def on_epoch(self, epoch: Epoch, week_ms: int) -> None: ...
+
+
+_DAY_MS = const(86400000)
+_WEEK_MS = const(604800000)
+_HEADER_BYTES = const(22)
+_CHANNEL_LIFE = const(600)  # in GLONASS messages; a slot's channel changes when its satellite is replaced
+_SYSTEMS = b"\0\1\2\7\4\3\7"  # of messages 107x to 113x; 7 stands for SBAS and NavIC
+
+
+class MsmJoiner:
+    """An epoch ends with the message that says so or, when that one is lost, with the first of another instant."""
+
+    def __init__(self, settings: "Settings", sink: "Sink") -> None:
+        self._letters = settings.systems
+        self._sink = sink
+        self._rate = RateSign(settings.range_rate_sign)
+        self._epoch = Epoch()
+        self._week_ms = -1  # GPS time of the open epoch, or of the last one
+        self._open = False
+        self._station = 0
+        self._systems = 0  # a bit for each that has rows in the epoch
+        self._last_number = 0  # the message to wait for, in a stream whose flags end an epoch too early
+        self._channels = bytearray((UNKNOWN_CHANNEL,) * 64)
+        self._channel_life = 0
+
+    def add(self, number: int, payload: memoryview, length: int) -> None:
+        """Take any message from 1071 to 1137. Those that are not decoded still tell where an epoch ends."""
+        system, level = _SYSTEMS[number // 10 - 107], number % 10
+        week_ms = self._time_ms(system, payload) if length >= _HEADER_BYTES else -1
+        if week_ms < 0:
+            self._sink.count("bad_messages")
+            return
+        station = (payload[1] & 15) << 8 | payload[2]
+        # GLONASS's day of the week is optional, so only the time of day tells instants apart.
+        if self._week_ms < 0 or (week_ms - self._week_ms) % _DAY_MS:
+            if self._open:
+                self._last_number = 0
+                self.flush()
+            self._open, self._week_ms, self._station = True, week_ms, station
+            self._epoch.count = self._systems = 0
+        elif station != self._station or not self._open:
+            if station == self._station:
+                self._last_number = number
+            self._sink.count("late_messages")
+            return
+        elif system != GLONASS:
+            self._week_ms = week_ms
+        if level >= 4 and system < len(SYSTEM_LETTERS) and SYSTEM_LETTERS[system] in self._letters:
+            if system == GLONASS and not level & 1:
+                self._look_up_channels(payload)
+            again = self._systems >> system & 1
+            self._systems |= 1 << system
+            if not add_cells(payload, length, system, level, self._rate.sign, self._channels, self._epoch, again):
+                self._sink.count("bad_messages")
+        if not payload[6] & 2 and self._last_number in (0, number):
+            self.flush()
+
+    def flush(self) -> None:
+        if self._open:
+            self._open = False
+            self._rate.check(self._epoch, self._week_ms)
+            self._sink.on_epoch(self._epoch, self._week_ms)
+
+    def _time_ms(self, system: int, payload: memoryview) -> int:
+        """The message's time in milliseconds of the GPS week, or -1 if it is impossible."""
+        stamp = payload[3] << 22 | payload[4] << 14 | payload[5] << 6 | payload[6] >> 2
+        if system == GLONASS:
+            day, stamp = stamp >> 27, stamp & 0x7FFFFFF
+            if stamp >= _DAY_MS + 1000:
+                return -1
+            stamp += 1000 * (self._sink.leap_s() - MOSCOW_AHEAD_OF_UTC_S)
+            stamp = stamp + day * _DAY_MS if day < 7 else nearest(stamp, _DAY_MS, self._week_ms)
+        elif stamp >= _WEEK_MS:
+            return -1
+        elif system == BEIDOU:
+            stamp += 1000 * BEIDOU_BEHIND_GPS_S
+        return stamp % _WEEK_MS
+
+    def _look_up_channels(self, payload: memoryview) -> None:
+        """MSM4 and MSM6 leave GLONASS's channels to the ephemerides."""
+        channels = self._channels
+        if not self._channel_life:
+            channels[:] = bytes((UNKNOWN_CHANNEL,)) * 64
+            self._channel_life = _CHANNEL_LIFE
+        self._channel_life -= 1
+        for place in list_satellites(payload):
+            slot = place + 1 & 63
+            if channels[slot] == UNKNOWN_CHANNEL:
+                channel = self._sink.glonass_channel(slot)
+                if channel is not None:
+                    channels[slot] = channel + 7
