@@ -48,7 +48,7 @@ class Application:
         self.reason: str | None = messages.NO_MEASUREMENTS
         self.measurement_frames = 0
         self._console, self._output, self._led, self._writer = console, output, led, writer
-        self._module_baud = options["module_baud"] if options["module_setup"] else 0
+        self._module_baud = options["module_baud"] if options["module"] == "auto" else 0
         self._rate_hz = options["rate_hz"]
         self._status_interval_s = options["status_interval_s"]
         self._wants_watchdog = options["watchdog"]

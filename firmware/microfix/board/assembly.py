@@ -37,6 +37,10 @@ def assemble(profile: "dict[str, Any]", console: hardware.Console) -> Applicatio
     application.receiver = receiver
     receiver.decoder.on_frame = application.see_frame
 
+    if values["module"] == "baseband":
+        from microfix.navigation.baseband import BasebandReader
+
+        BasebandReader(receiver.decoder, send=module.device.write)
     if relative:
         from microfix.board.escape import Unescaper
 

@@ -102,7 +102,7 @@ KEYS: "dict[str, tuple[Callable[[str], Any], str]]" = {
     "troposphere": (_switch, "auto"),
     "warm_start": (_switch, "on"),
     "base_ecef": (_position, "auto"),
-    "module_setup": (_switch, "on"),
+    "module": (_one_of("auto", "preset", "baseband"), "auto"),
     "module_baud": (_whole(9600, 921600), "115200"),
     "rate_hz": (_whole(1, 10), "1"),
     "sentences": (_sentences, "GGA,RMC,GSA,GSV"),

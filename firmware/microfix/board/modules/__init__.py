@@ -40,10 +40,11 @@ def set_up(wire: Wire, wishes: Wishes, bauds: "Iterable[int]" = BAUDS) -> str:
             maker, identity = found
             try:
                 maker.configure(wire, identity, wishes)
+                return "%s is set up at %d baud" % (identity[0], wire.port.baud)
             except SetupError as error:
-                advice = ". " + WORKING_MODULES if error.lacks_raw_output else "; check the wiring"
-                raise SetupError("%s %s%s" % (identity[0], error.args[0], advice), error.lacks_raw_output)
-            return "%s is set up at %d baud" % (identity[0], wire.port.baud)
+                if wire.port.measurement_frames == measurements or not error.unanswered:
+                    advice = ". " + WORKING_MODULES if error.lacks_raw_output else ""
+                    raise SetupError("%s %s%s" % (identity[0], error.args[0], advice), error.lacks_raw_output)
         if wire.port.measurement_frames > measurements:
             return "a module sends raw data at %d baud but answers no command" % baud
         if talks:

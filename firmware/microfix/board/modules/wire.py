@@ -21,9 +21,10 @@ _KEPT_BYTES = const(400)  # more than the longest answer, UBX-MON-VER
 
 
 class SetupError(Exception):
-    def __init__(self, message: str, lacks_raw_output: bool = False) -> None:
+    def __init__(self, message: str, lacks_raw_output: bool = False, unanswered: bool = False) -> None:
         super().__init__(message)
         self.lacks_raw_output = lacks_raw_output
+        self.unanswered = unanswered
 
 
 def nmea_bodies(heard: bytes, start: bytes) -> "Iterator[str]":
@@ -65,5 +66,7 @@ class Wire:
 
 def require(accepted: "bool | None", what: str) -> None:
     """Raise unless the command for `what` was acknowledged."""
+    if accepted is None:
+        raise SetupError("did not answer the command for %s; check the wiring" % what, unanswered=True)
     if not accepted:
-        raise SetupError("%s the command for %s" % ("did not answer" if accepted is None else "refused", what))
+        raise SetupError("refused the command for %s; choose another value in the settings" % what)
