@@ -23,7 +23,7 @@ def cache_folder(name: str) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise RefusedError(
-            f"cannot make the cache folder {folder}: {error.strerror}. Set MICROFIX_CACHE to a folder that you can write"
+            f"cannot make the cache folder {folder}: {error.strerror}. Set MICROFIX_CACHE to a writable one"
         ) from error
     return folder
 

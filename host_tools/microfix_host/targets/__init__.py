@@ -2,4 +2,6 @@
 
 from microfix_host.targets.launch import ScriptError, run_script
 
-__all__ = ["ScriptError", "run_script"]
+TARGETS = ("micropython", "m4", "wasm")
+
+__all__ = ["TARGETS", "ScriptError", "run_script"]

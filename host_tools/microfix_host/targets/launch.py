@@ -42,15 +42,20 @@ def _wasm_command(heap_kb: int) -> list[str]:
     return ["node", str(Path(__file__).with_name("wasm.mjs")), str(package), str(heap_kb), _SCRIPT]
 
 
+def default_heap_kb(target: str) -> int:
+    return m4.DEFAULT_HEAP_KB if target == "m4" else _DESKTOP_HEAP_KB
+
+
 @contextlib.contextmanager
 def prepared(
     target: str, source: str, heap_kb: int | None, files: Mapping[str, bytes] | None = None
 ) -> Iterator[tuple[list[str], Path]]:
     """The command that runs `source` on a target, and the temporary folder to run it in."""
+    heap_kb = heap_kb or default_heap_kb(target)
     if target == "m4":
-        command = m4.qemu_command(heap_kb or m4.DEFAULT_HEAP_KB, script=_SCRIPT, skip_sleep=True)
+        command = m4.qemu_command(heap_kb, script=_SCRIPT, skip_sleep=True)
     else:
-        command = {"micropython": _unix_command, "wasm": _wasm_command}[target](heap_kb or _DESKTOP_HEAP_KB)
+        command = {"micropython": _unix_command, "wasm": _wasm_command}[target](heap_kb)
     architecture = m4.ARCHITECTURE if target == "m4" else None
     script = compile_module(source, f"{_SCRIPT}.py", architecture)
     with tempfile.TemporaryDirectory(prefix="microfix-board-") as folder:

@@ -1,0 +1,77 @@
+"""The board's end of a replay. It is in the heap and in the instruction counts, so it does as little as it can.
+
+A line that begins with `#` is a report, its fields apart by tabs. Any other is NMEA, and belongs to the next `#epoch`.
+"""
+
+from microfix.core.portable import TYPE_CHECKING, const
+from microfix.receiver import Receiver
+from microfix.settings import Settings
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from microfix.core.fix import Fix
+
+MESSAGE_CLASS = const(0x4D)
+MOST_PAYLOAD = const(512)
+# The ids of the messages that every replay uses. The others are in items.py.
+RAW = const(0)  # a piece of a module's stream
+PAUSE = const(1)  # the host sends no more until it reads `#ready`
+END = const(2)
+
+
+class Runner:
+    """`nmea` holds NmeaWriter's arguments; with None, whole fixes are sent. `lap` counts instructions, where it can."""
+
+    def __init__(
+        self, settings: "dict[str, Any]", nmea: "Any", write: "Callable[[Any], object]", lap: "Callable[[], int]" = int
+    ) -> None:
+        self.write = write
+        self.lap = lap
+        self.items: Any = None
+        self.buffer = memoryview(bytearray(MOST_PAYLOAD + 8))
+        if nmea:
+            from microfix.output.nmea import NmeaWriter
+
+            self.format: Callable[[Fix], object] = NmeaWriter(*nmea).write
+        else:
+            from microfix.link.fixes import describe
+
+            self.format = describe
+        self.receiver = Receiver(Settings(**settings), self.report)
+
+    def step(self, source: "Any") -> bool:
+        """Read one frame from a stream that loses nothing, and say whether more will come."""
+        buffer = self.buffer
+        if source.readinto(buffer, 6) != 6:
+            return False
+        end = 8 + (buffer[4] | buffer[5] << 8)
+        source.readinto(buffer[6:end])
+        return self.read_frame(buffer[:end])
+
+    def read_frame(self, frame: memoryview) -> bool:
+        """Act on one whole frame, and say whether more will come. On a serial line, a Framer calls this."""
+        message = frame[3]
+        receiver = self.receiver
+        if message == RAW:
+            receiver.feed(frame[6:-2])
+        elif message == PAUSE:
+            self.write(b"#ready\n")
+        elif message == END:
+            receiver.finish()
+            store = receiver.store
+            self.write(("#end\t%r\n" % ((receiver.counters, bool(store.ionosphere), store.broadcast_leap_s),)).encode())
+            return False
+        else:
+            if not self.items:
+                from microfix.link.items import ItemReader
+
+                self.items = ItemReader(receiver, self.report)
+            self.items.read(message, frame[6:-2])
+        return True
+
+    def report(self, fix: "Fix") -> None:
+        self.write(self.format(fix))
+        fields = (self.lap(), fix.time_s, fix.time_ns, fix.quality, fix.reason or "")
+        self.write(("#epoch\t%d\t%d\t%d\t%s\t%s\n" % fields).encode())
