@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _UBX = const(0xB5)
 _RXM = const(0x02)
+_BASEBAND = const(0x42)
 _RAWX = const(0x15)
 _SFRBX = const(0x13)
 _RAWX_PRECEDENCE_S = const(60)
@@ -105,6 +106,10 @@ class Decoder:
                 self._read_rawx(frame)
         elif frame[2] in self.handlers:
             self.handlers[frame[2]](frame)
+        elif frame[2] == _BASEBAND:
+            from microfix.navigation.baseband import BasebandReader
+
+            BasebandReader(self).read(frame)  # it makes itself the handler
 
     def _read_sfrbx(self, frame: memoryview) -> None:
         self.count("navigation_words")
