@@ -30,7 +30,7 @@ def open_output(
 
     The file appears when the block ends without an exception, unless `keep` then says that it is not worth having.
     """
-    if path is None or os.fspath(path) == "-":
+    if path is None or os.fspath(path) in ("-", "/dev/stdout"):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return

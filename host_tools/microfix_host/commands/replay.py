@@ -13,6 +13,7 @@ from microfix.output.nmea import SENTENCES, NmeaWriter
 from microfix_host.errors import RefusedError
 from microfix_host.safe_output import open_output
 from microfix_host.solving import Request, open_run, solving_options
+from microfix_host.targets.link import BoardFix
 from microfix_host.writers import FORMATS, format_of, open_writer
 
 
@@ -64,7 +65,11 @@ def command(
         raise RefusedError(str(error)) from error
     to_terminal = output in (None, "-") and sys.stdout.isatty()
     with ExitStack() as stack:
-        run = stack.enter_context(open_run(request, format_name == "nmea" and nmea.needs_sky, progress=not to_terminal))
+        is_nmea = format_name == "nmea"
+        for_board = (sentences, nmea_legacy, nmea_decimals) if is_nmea else None
+        run = stack.enter_context(
+            open_run(request, is_nmea and nmea.needs_sky, progress=not to_terminal, nmea=for_board)
+        )
         summary = run.summary
         stats = stack.enter_context(open_output(stats_path, [*request.paths, output])) if stats_path else None
         # Sentences without a position are worth a new file, but not the loss of an earlier one.
@@ -76,7 +81,10 @@ def command(
         if first := next(fixes, None):
             with open_writer(format_name, stream, os.path.basename(request.input_path), nmea) as writer:
                 for fix in chain([first], fixes):
-                    writer.write(fix)
+                    if is_nmea and isinstance(fix, BoardFix):
+                        stream.write(fix.sentences)
+                    else:
+                        writer.write(fix)
                     if run.is_live:
                         stream.flush()
         if stats:

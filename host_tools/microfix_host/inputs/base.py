@@ -28,6 +28,7 @@ class Base:
         self.observations = Observations(source) if kind is Kind.OBSERVATIONS else None
         self.span_s: tuple[int, int] | None = None  # of the epochs read so far
         self.overlaps = False  # whether any epoch came near enough to one of the rover's to correct it
+        self.has_ended = False
         self._settings = settings
         self._channels = channels
         self._items: Iterator[Item] | None = None
@@ -69,6 +70,7 @@ class Base:
                     continue
                 self.overlaps |= rover.time_s - epoch.time_s <= _CORRECTING_AGE_S
             yield item
+        self.has_ended = True
 
     def _read(self, near_time_s: int, rover_signals: Collection[SignalName]) -> Iterator[Item]:
         if self.observations:

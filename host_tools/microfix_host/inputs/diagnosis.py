@@ -51,7 +51,7 @@ _MESSAGES = (
 )
 _BYTES_EACH_MESSAGE = 8192  # at most; random bytes match a two-byte pattern eight times more rarely
 
-_RAWX, _OLD_RAW, _SFRBX, _NAV_PVT = 0x0215, 0x0210, 0x0213, 0x0107
+_RAWX, _OLD_RAW, _SFRBX, _NAV_PVT, _BASEBAND_REPORT = 0x0215, 0x0210, 0x0213, 0x0107, 0x4201
 
 
 def explain_no_epochs(sample: bytes) -> tuple[str, bool]:
@@ -74,7 +74,7 @@ def explain_no_epochs(sample: bytes) -> tuple[str, bool]:
         return f"this looks like UBX, but no frame passes its checksum: {_AS_BINARY}", False
     return (
         f"the format is not recognised: no UBX or RTCM 3 frame, and no RINEX header. {NEEDED}. If this came from a "
-        "serial port, check the baud rate; if it holds radio samples, give --sample-rate"
+        "serial port, check the baud rate; if it holds radio samples, give --sample-rate, --if and --sample-format"
     ), False
 
 
@@ -99,6 +99,8 @@ def _explain_ubx(messages: Counter[int]) -> str:
             "its RXM-RAWX messages carry no time or no measurements, so the module had not yet found a satellite: "
             "log for longer, with the antenna under open sky"
         )
+    if _BASEBAND_REPORT in messages:
+        return "the baseband never read subframe 1, which gives the time: a fix takes 30 to 45 s of signal"
     if _OLD_RAW in messages:
         return (
             "this log has RXM-RAW, from a u-blox 6 or 7, and not RXM-RAWX: convert it to RINEX with RTKLIB's "

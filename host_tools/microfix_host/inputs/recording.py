@@ -85,7 +85,7 @@ class Recording:
 
 @contextmanager
 def open_recording(
-    path: Path,
+    rover: Path | Source,
     nav_paths: Iterable[Path] = (),
     base_path: Path | None = None,
     settings: Settings | None = None,
@@ -95,7 +95,9 @@ def open_recording(
     """Open a raw log or RINEX observations ("-" is standard input). RefusedError says why they cannot be used."""
     settings = settings or Settings()
     with ExitStack() as stack:
-        source, packed_with_it = _measurements(open_sources(path, stack), "as INPUT")
+        source, packed_with_it = _measurements(
+            [rover] if isinstance(rover, Source) else open_sources(rover, stack), "as INPUT"
+        )
         recording = Recording(source, settings, first_band_only, on_epoch)
         for nav_source in packed_with_it:
             recording.navigation.read(nav_source)

@@ -11,13 +11,24 @@ from microfix_host.inputs.source import Source
 MAX_HEADER_LINES = 20000
 FIRST_LABEL = b"RINEX VERSION / TYPE"
 ANY_SYSTEM = ""  # version 2 has one list of observation types for all
+UTC_SCALES = ("GLO", "UTC")  # in RINEX, GLONASS time is UTC
+BEHIND_GPS_S = {
+    "GPS": 0,
+    "GAL": 0,
+    "QZS": 0,
+    "IRN": 0,
+    "BDT": BEIDOU_BEHIND_GPS_S,
+    "BDS": BEIDOU_BEHIND_GPS_S,
+    "TAI": -19,
+}
 
 NumberedLines = Iterator[tuple[int, bytes]]
 
 _LABEL = re.compile(
     r"(RINEX VERSION / TYPE|END OF HEADER|# / TYPES OF OBSERV|SYS / # / OBS TYPES|SYS / SCALE FACTOR|OBS SCALE FACTOR"
     r"|WAVELENGTH FACT L1/2|GLONASS SLOT / FRQ #|TIME OF FIRST OBS|APPROX POSITION XYZ|ANTENNA: DELTA H/E/N"
-    r"|MARKER NAME|REC # / TYPE / VERS|LEAP SECONDS|ION ALPHA|ION BETA|IONOSPHERIC CORR)\s*$"
+    r"|MARKER NAME|REC # / TYPE / VERS|LEAP SECONDS|ION ALPHA|ION BETA|IONOSPHERIC CORR)\s*$",
+    re.IGNORECASE,
 )
 _TYPE = re.compile(r"[A-Z][0-9A-Z][A-Za-z]?")
 
@@ -81,23 +92,24 @@ class Header:
 
     def take(self, source: Source, line_number: int, line: bytes) -> str | None:
         """Apply one header line, and give its label if it is one that matters here."""
-        text = line.decode("latin-1")
-        # An editor that saves accents as UTF-8 moves the label away from its column.
-        match = _LABEL.search(text[:100].upper(), 40)
+        try:
+            text = line[:200].decode()
+        except UnicodeDecodeError:
+            text = line[:200].decode("latin-1")
+        match = _LABEL.search(text, 20)  # accents and tabs move a label away from its column
         if not match:
             return None
+        label = match[1].upper()
         try:
-            self._apply(match[1], text[: match.start()].ljust(60))
+            self._apply(label, text[: match.start()].expandtabs().ljust(60))
         except (ValueError, OverflowError):
-            source.warn(f"line {line_number}: cannot read this {match[1]} line")
-        return match[1]
+            source.warn(f"line {line_number}: cannot read this {label} line")
+        return label
 
     def gps_time_s(self, time_s: int) -> int:
         """GPS time from the time of an observation."""
-        scale = self.time_system or {"R": "GLO", "C": "BDT"}.get(self.system)
-        if scale in ("GLO", "UTC"):
-            return self.gps_from_utc_s(time_s)
-        return time_s + BEIDOU_BEHIND_GPS_S * (scale in ("BDT", "BDS"))
+        scale = self.time_system or {"R": "GLO", "C": "BDT"}.get(self.system, "GPS")
+        return self.gps_from_utc_s(time_s) if scale in UTC_SCALES else time_s + BEHIND_GPS_S[scale]
 
     def gps_from_utc_s(self, utc_s: int) -> int:
         return utc_s + leap_seconds(utc_s + tabled_leap_s(utc_s + tabled_leap_s(utc_s) + 1), self.leap_s)

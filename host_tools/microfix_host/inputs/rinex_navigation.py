@@ -51,6 +51,7 @@ SISA_STEPS = (
     (100, 2.0, 0.16),
 )  # index, metres, step: OS SIS ICD 5.1.12
 UNKNOWN_F_T = 15
+MAX_EPHEMERIDES = 400_000  # a month of files merged from all stations
 
 _FACTORS = {
     name: 2.0 ** scale_bits(name) / (math.pi if name in SEMICIRCLE_FIELDS else 1)
@@ -85,6 +86,8 @@ class Navigation:
                 self._take(header, record)
             except (ValueError, IndexError, OverflowError, struct.error):
                 source.warn(f"line {line_number}: skipped a navigation record that is damaged or cut short")
+            if len(self.ephemerides) > MAX_EPHEMERIDES:
+                raise source.refusal(f"over the limit of {MAX_EPHEMERIDES:,} ephemerides; give only the days needed")
         self.leap_s = max(self.leap_s or 0, header.leap_s or 0) or None
         times_s = [ephemeris.toe_s for ephemeris in self.ephemerides[before:]]
         for system in ("GPS", "QZS"):

@@ -6,7 +6,7 @@ from itertools import islice
 
 from microfix.core.epoch import Epoch
 from microfix.core.signals import SYSTEM_LETTERS
-from microfix_host.inputs.rinex_header import ANY_SYSTEM, FIRST_LABEL, Header, calendar_time
+from microfix_host.inputs.rinex_header import ANY_SYSTEM, BEHIND_GPS_S, FIRST_LABEL, UTC_SCALES, Header, calendar_time
 from microfix_host.inputs.rinex_rows import FIELD_WIDTH, NAME_WIDTH, VALUE_WIDTH, VERSION_2_FIELDS, Record, RowBuilder
 from microfix_host.inputs.rinex_signals import SignalName, choose_signals
 from microfix_host.inputs.source import Source
@@ -19,8 +19,8 @@ _NAMES_EACH_LINE = 12
 _POWER_FAILURE, _SLIP_RECORDS = 1, 6  # epoch flags; those between them announce header lines
 # The time, which an event may leave blank, the flag, and the count of satellites or of header lines.
 _EPOCH_LINES = (
-    re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26}(?=  [2-5]))  ([ \d])([ \d]{2}\d)"),
-    re.compile(rb"> *((?:\d+ +){5}\d*\.\d*)? +(\d)([ \d]{2}\d|\s+\d+)"),
+    re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26}(?=  [2-5]))  ([ \d])([ \d]{0,3})"),
+    re.compile(rb"> *((?:\d+ +){5}\d*\.\d*)? +(\d)([ \d]{2}\d|\s+\d+|\s*$)"),
 )
 
 
@@ -32,7 +32,7 @@ class Observations:
         self.header = Header()
         self._lines = enumerate(source.lines(), 1)
         self.header.read(source, self._lines)
-        self._check_types()
+        self._check_header()
 
     def signal_names(self) -> set[SignalName]:
         return {signal[:3] for signal in choose_signals(self.header, SYSTEM_LETTERS, False)}
@@ -52,8 +52,11 @@ class Observations:
             if builder.unreadable:
                 self.source.warn(f"line {builder.unreadable}: skipped a value of this epoch that is not a number")
 
-    def _check_types(self) -> None:
-        types = self.header.types
+    def _check_header(self) -> None:
+        types, scale = self.header.types, self.header.time_system
+        if scale not in ("", *UTC_SCALES, *BEHIND_GPS_S):
+            known = ", ".join((*BEHIND_GPS_S, *UTC_SCALES))
+            raise self.source.refusal(f"TIME OF FIRST OBS names the time system {scale!a}; it must be one of {known}")
         if not (types.get(ANY_SYSTEM) if self.header.version < 3 else any(types.values())):
             raise self.source.refusal("the header lists no observation types, so the records cannot be read")
         if max(map(len, types.values())) > MAX_TYPES:
@@ -68,8 +71,8 @@ class Observations:
         size = 0
         line_number, line, _ = self._read_body([], 0)
         while line:
-            match = _EPOCH_LINES[self.header.version >= 3].match(line)
-            flag, count = (int(match[2].strip() or 0), int(match[3].split()[-1])) if match else (0, 0)
+            match = _EPOCH_LINES[self.header.version >= 3].match(line[:80])
+            flag, count = (int(match[2].strip() or 0), int([b"0", *match[3].split()][-1])) if match else (0, 0)
             changes_header = FIRST_LABEL in line or _POWER_FAILURE < flag < _SLIP_RECORDS
             if batch and (changes_header or size > _BATCH_LINES):
                 yield batch
@@ -88,7 +91,7 @@ class Observations:
                 if not match or not match[1] or flag > _SLIP_RECORDS or overflowed:
                     raise ValueError("not an epoch")
                 time_s, time_ns = calendar_time(match[1].split())
-                names, body = self._satellites(first, count, body, is_last=not line)
+                names, body = self._satellites(start, first, count, body, is_last=not line)
             except (ValueError, IndexError):
                 fault = "skipped a damaged epoch" if line else "the file is cut short in this epoch, which is left out"
                 self.source.warn(f"line {start}: {fault}")
@@ -120,9 +123,11 @@ class Observations:
             self.header.read(self.source, self._lines)
         for numbered_line in islice(self._lines, count):
             self.header.take(self.source, *numbered_line)
-        self._check_types()
+        self._check_header()
 
-    def _satellites(self, first: bytes, count: int, body: list[bytes], is_last: bool) -> tuple[bytes, list[bytes]]:
+    def _satellites(
+        self, start: int, first: bytes, count: int, body: list[bytes], is_last: bool
+    ) -> tuple[bytes, list[bytes]]:
         """The satellites' names and their lines. Raises ValueError if those do not make a whole epoch."""
         lines_each = self._lines_each()
         if is_last and not self.source.ends_in_newline and body:
@@ -133,6 +138,9 @@ class Observations:
             body = [line for line in body if line[1:NAME_WIDTH].strip().isdigit() and len(line) >= NAME_WIDTH]
             if is_last and len(body) < count:
                 raise ValueError("missing lines")
+            if len(body) != count:  # any more are the next epoch's, whose first line is lost
+                self.source.warn(f"line {start}: the epoch announces {count} satellites, and {len(body)} follow")
+                del body[count:]
             return b"".join([line[:NAME_WIDTH] for line in body]), body
         continued = max(0, count - 1) // _NAMES_EACH_LINE
         names = bytearray(b"".join(line[32:68].ljust(36) for line in (first, *body[:continued]))[: NAME_WIDTH * count])

@@ -45,6 +45,7 @@ class RowBuilder:
     def __init__(self, signals: list[Signal], channels: dict[int, int], lines_each: int) -> None:
         """`lines_each` is how many lines a satellite has in version 2, and 0 in later versions."""
         self.unreadable: int | None = None  # the line of the first epoch with a value that was not a number
+        self._bad = np.zeros(0, bool)  # which satellite records have such a value
         self._signals = signals
         self._lines_each = lines_each
         self._channels = np.array([channels.get(slot, 99) for slot in range(64)])
@@ -143,7 +144,8 @@ class RowBuilder:
                 values[present] = list(map(float, words))
             except ValueError:
                 values[present] = list(map(_number_or_nan, words))
-            bad = present & ~((np.abs(values) < 1e11) & (digits == ord(".")).any(axis=1) | (values == 0))
+            is_whole = (digits == ord(".")).any(axis=1) & (digits[:, -2] != 0)
+            bad = (values != 0) & ~(is_whole & (np.abs(values) < 1e11))
             values[bad] = 0
             self._bad[chosen[bad]] = True
             values /= column.scale

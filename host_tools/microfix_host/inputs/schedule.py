@@ -12,6 +12,10 @@ from microfix_host.inputs.rinex_navigation import Navigation
 
 _SAME_SET_S = 60  # a fresh GPS upload is stamped up to a minute before the set that it replaces
 _INAV_PREFERRED_S = 3600
+_LEAD_S = 7260  # further ahead of its reference time, an orbit is soon tens of metres off
+# Galileo's orbits are fitted from the reference time onwards, not around it. At these limits they are 1 to 2 m off.
+_GALILEO_LEAD_S = 3600
+_GALILEO_AGE_S = 12600
 
 Ephemeris = Kepler | Glonass
 
@@ -74,10 +78,10 @@ def _turns(sets: list[Ephemeris]) -> Iterator[tuple[int, int, Ephemeris]]:
     """Each set with the time from which it is the best, and its satellite."""
     previous_s = 0
     for ephemeris in sets:
-        reach_s = validity_s(ephemeris.satellite)
-        if ephemeris.satellite >> 6 == GALILEO:  # fitted from its reference time onwards, not around it
-            start_s = min(ephemeris.toe_s, previous_s + reach_s + 1)
+        if ephemeris.satellite >> 6 == GALILEO:
+            start_s = max(min(ephemeris.toe_s, previous_s + _GALILEO_AGE_S), ephemeris.toe_s - _GALILEO_LEAD_S)
         else:
-            start_s = (previous_s + ephemeris.toe_s + 1) // 2
-        yield max(start_s, ephemeris.toe_s - reach_s), ephemeris.satellite, ephemeris
+            lead_s = min(_LEAD_S, validity_s(ephemeris.satellite))
+            start_s = max((previous_s + ephemeris.toe_s + 1) // 2, ephemeris.toe_s - lead_s)
+        yield start_s, ephemeris.satellite, ephemeris
         previous_s = ephemeris.toe_s

@@ -1,6 +1,7 @@
 """A stream of bytes that can be looked into before it is read, and that remembers what was wrong with it."""
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,8 @@ class Origin:
     """The file itself, under however many layers of packing."""
 
     size: int | None = None  # unknown for a pipe
-    position: int = 0
+    position: int = 0  # the share of `size` that has been read tells the progress
+    packed_bytes: int = 0  # read so far
     warnings: list[str] = field(default_factory=list)
 
 
@@ -64,17 +66,15 @@ class Source(io.RawIOBase):
         rest = b""
         count = 0
         for chunk in self.chunks():
-            text = rest + chunk
-            whole = text.rstrip(b"\r")  # a line feed may follow in the next chunk
+            text = rest + (re.sub(b"\0+", b"\n", chunk) if b"\0" in chunk else chunk)  # a power cut leaves zeros
+            whole = text.removesuffix(b"\r").removesuffix(b"\r")  # a line feed may follow in the next chunk
             lines = whole.replace(b"\r\r\n", b"\n").splitlines()
             rest = (lines.pop() if lines and not whole.endswith(b"\n") else b"") + text[len(whole) :]
             if max(map(len, [*lines, rest])) > MAX_LINE_BYTES:
                 count += next(index for index, line in enumerate([*lines, rest]) if len(line) > MAX_LINE_BYTES)
-                if rest.strip(b"\0") or not rest:
-                    raise self.refusal(f"line {count + 1} is longer than the limit of {MAX_LINE_BYTES} bytes")
-                rest = b""  # the zeros that a power cut leaves
+                raise self.refusal(f"line {count + 1} is longer than the limit of {MAX_LINE_BYTES} bytes")
             count += len(lines)
             yield from lines
-        rest = rest.rstrip(b"\x1a\0")  # MS-DOS ended its files with a Ctrl-Z
+        rest = rest.rstrip(b"\x1a")  # MS-DOS ended its files with a Ctrl-Z
         self.ends_in_newline = not rest or rest.endswith(b"\r")
         yield from rest.splitlines()

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import stat
 import subprocess
@@ -14,7 +15,7 @@ import tempfile
 import threading
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -34,13 +35,13 @@ def open_sources(path: Path, stack: ExitStack) -> list[Source]:
     """The unpacked content of a file, or of standard input for "-". Only a zip archive gives more than one."""
     name = os.fspath(path)
     if name == "-":
-        name, file = "standard input", sys.stdin.buffer
+        name, file = "standard input", getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
     elif os.path.isdir(name):
         raise RefusedError(f"{name}: this is a folder; name a file in it")
     elif not os.path.exists(name):
         raise RefusedError(f"{name}: no such file; check the name and the folder")
     else:
-        file = stack.enter_context(open(name, "rb"))  # noqa: SIM115
+        file = stack.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
     origin = Origin()
     with suppress(io.UnsupportedOperation):
         status = os.fstat(file.fileno())
@@ -49,7 +50,15 @@ def open_sources(path: Path, stack: ExitStack) -> list[Source]:
 
 
 def _file_chunks(file: Any, origin: Origin) -> Iterator[bytes]:
-    while chunk := file.read1(CHUNK_BYTES):
+    while chunk := file.read(CHUNK_BYTES):
+        origin.packed_bytes += len(chunk)
+        origin.position += len(chunk)
+        yield chunk
+
+
+def _tracked(chunks: Iterable[bytes], origin: Origin) -> Iterator[bytes]:
+    """For the content of a file that had to be read to its end first."""
+    for chunk in chunks:
         origin.position += len(chunk)
         yield chunk
 
@@ -61,12 +70,12 @@ def _unpack(source: Source, stack: ExitStack) -> list[Source]:
     if head.startswith(b"PK\x03\x04") and "zip" not in source.packing:
         return [inner for member in _zip_members(source, stack) for inner in _unpack(member, stack)]
     if head.startswith(b"\x1f\x8b\x08"):
-        layer, chunks = "gzip", _decompressed(source, lambda: gzip.GzipFile(fileobj=source))
+        layer, chunks = "gzip", _decompressed(source, lambda: gzip.GzipFile(fileobj=io.BufferedReader(source)))
     elif head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
         layer, chunks = "bzip2", _decompressed(source, lambda: bz2.BZ2File(io.BufferedReader(source)))
     elif head.startswith(b"\xfd7zXZ\0"):
         layer, chunks = "xz", _decompressed(source, lambda: lzma.LZMAFile(io.BufferedReader(source)))  # noqa: SIM115
-    elif head.startswith(b"\x1f\x9d"):
+    elif re.match(rb"\x1f\x9d[\x09-\x10\x89-\x90]", head):
         layer, chunks = "compress", _uncompressed(source, stack)
     elif encoding := _wide_encoding(head):
         layer, chunks = encoding[:6].upper(), _narrowed(source, encoding)
@@ -81,7 +90,7 @@ def _unpack(source: Source, stack: ExitStack) -> list[Source]:
 
 
 def _check_expansion(source: Source, unpacked_bytes: int) -> None:
-    if unpacked_bytes > _FREE_BYTES + MAX_EXPANSION * source.origin.position:
+    if unpacked_bytes > _FREE_BYTES + MAX_EXPANSION * source.origin.packed_bytes:
         raise source.refusal(f"it unpacks to more than {MAX_EXPANSION} times its size, which no recording does")
 
 
@@ -110,12 +119,12 @@ def _zip_members(source: Source, stack: ExitStack) -> Iterator[Source]:
     members = [item for item in archive.infolist() if item.file_size and not item.filename.startswith("__MACOSX/")]
     if not 0 < len(members) <= MAX_MEMBERS:
         raise source.refusal(f"the archive holds {len(members)} files, not 1 to {MAX_MEMBERS}; unpack the one you want")
-    _check_expansion(source, sum(member.file_size for member in members))
-    source.origin.size = None  # all of it has been read, so the position no longer tells the progress
+    source.origin.size, source.origin.position = sum(member.file_size for member in members), 0
+    _check_expansion(source, source.origin.size)
     for member in members:
         name = source.name if len(members) == 1 else f"{source.name} ({ascii(member.filename)[1:-1]})"
         chunks = _decompressed(source, lambda member=member: archive.open(member))  # type: ignore[misc]
-        yield Source(name, chunks, source.origin, (*source.packing, "zip"))
+        yield Source(name, _tracked(chunks, source.origin), source.origin, (*source.packing, "zip"))
 
 
 def _uncompressed(source: Source, stack: ExitStack) -> Iterator[bytes]:
@@ -135,7 +144,7 @@ def _uncompressed(source: Source, stack: ExitStack) -> Iterator[bytes]:
         source.warn(f"the compressed data is damaged ({error}) after {copy.tell():,} unpacked bytes")
     source.origin.size, source.origin.position = copy.tell(), 0
     copy.seek(0)
-    yield from _file_chunks(copy, source.origin)
+    yield from _tracked(iter(lambda: copy.read(CHUNK_BYTES), b""), source.origin)
 
 
 def _wide_encoding(head: bytes) -> str | None:

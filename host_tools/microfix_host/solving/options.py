@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from microfix.settings import MODES, Settings
+from microfix_host.baseband.options import sample_options
 from microfix_host.errors import RefusedError
 
 RELATIVE_MODES = ("dgnss", "rtk")
 
 _DEFAULTS = Settings()
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
 def _ecef_um(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -32,7 +32,7 @@ def _choice(*names: str) -> click.Choice[str]:
     return click.Choice(names, case_sensitive=False)
 
 
-def _option(*names: str, **details: Any) -> Callable[[_Command], _Command]:
+def _option(*names: str, **details: Any) -> Callable[[Any], Any]:
     return click.option(*names, show_default="default" in details, **details)
 
 
@@ -77,16 +77,16 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         metavar="host|micropython|m4|PORT",
         help="Where the engine runs: here, on unix MicroPython, on the emulated Cortex-M4F, or on a board.",
     ),
-    _option("--heap", "heap_kb", type=click.IntRange(16, 8192), metavar="KB", help="The heap of micropython or m4."),
+    _option("--heap", "heap_kb", type=click.IntRange(8, 1 << 20), metavar="KB", help="The heap of micropython or m4."),
     _option(
         "--baud", type=click.IntRange(300, 12_000_000), metavar="N", help="A port's rate, instead of detecting it."
     ),
 ]
 
 
-def solving_options(command: _Command) -> _Command:
+def solving_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds INPUT and the options, whose values make a Request."""
-    for option in reversed(_OPTIONS):
+    for option in reversed([*_OPTIONS, sample_options]):
         command = option(command)
     return command
 
@@ -107,6 +107,9 @@ class Request:
     target: str = "host"
     heap_kb: int | None = None
     baud: int | None = None
+    sample_rate_hz: int | None = None
+    if_hz: int | None = None
+    sample_format: str | None = None
 
     @property
     def paths(self) -> list[str]:

@@ -28,8 +28,9 @@ _LOSSES = {
     "timeless_epochs": "epoch{s} without a time",
     "epochs_without_week": "epoch{s} before the week was known",
     "duplicate_epochs": "repeated epoch{s}",
+    "baseband_overruns": "baseband overrun{s}",
+    "unknown_reports": "report{s} of an unknown baseband version",
     "skipped_epochs": "epoch{s} skipped to keep up",
-    "skipped_bytes": "byte{s} outside any frame",
 }
 _ADVICE = {
     reasons.NO_SIGNALS: "a fix needs four, and one more for each further system; check the antenna and --systems",
@@ -44,7 +45,7 @@ class Summary:
     recording: Recording
     settings: Settings
     counters: dict[str, int] = field(default_factory=dict)  # the receiver's, once it has finished
-    instructions: list[int] = field(default_factory=list)  # for each epoch, on the emulated board
+    instructions: list[int] | None = None  # for each epoch, on the emulated board
     has_ionosphere: bool = False
     broadcast_leap_s: int | None = None
     base_stated_by: str = ""
@@ -76,7 +77,7 @@ class Summary:
     def statistics(self) -> dict[str, object]:
         """What `--stats` writes. Names may be added within a version, but none changes its meaning."""
         figures = {"version": STATISTICS_VERSION, "bad_frames": 0, **self.counters}
-        counts = {"instructions": self.instructions} if self.instructions else {}
+        counts = {"instructions": self.instructions} if self.instructions is not None else {}
         return {
             **figures,
             "epochs": self.epochs,
@@ -91,7 +92,7 @@ class Summary:
             dates = f", {span_text(*self.span_s)} GPS time" if self.span_s else ""
             fixes = _counted(self.fixes, "fix{es}")
             yield f"{self.recording.source.name}: {fixes} in {_counted(self.epochs, 'epoch{s}')}{dates}"
-            yield from (f"  {label + ':':14}{text}" for label, text in self._details() if text)
+            yield from (f"  {label + ':':14}{text}" for label, text in self.details() if text)
         yield from (f"warning: {text}" for text in self.warnings())
 
     def warnings(self) -> Iterator[str]:
@@ -106,7 +107,8 @@ class Summary:
             yield f"some epochs lack ephemerides: {self._dates()}"
         base = recording.base
         if base and recording.span_s and not base.overlaps:
-            held = f"was read for {span_text(*base.span_s)}" if base.span_s else "gave no measurements"
+            held = f"covers {span_text(*base.span_s)}" if base.span_s else "has no measurements"
+            held += " and later" * (not base.has_ended)
             yield (
                 f"the base does not overlap the rover in any epoch, so no fix is corrected: {base.source.name} {held}, "
                 f"and the rover covers {span_text(*recording.span_s)}"
@@ -129,13 +131,16 @@ class Summary:
         text, is_supported = explain_no_epochs(bytes(recording.sample))
         return (NoResultError if is_supported else RefusedError)(f"{name}: {text}")
 
-    def _details(self) -> Iterator[tuple[str, str]]:
+    def details(self) -> Iterator[tuple[str, str]]:
+        """Labels and their texts, of which some may be empty."""
         settings = self.settings
         wait = f"; the first after {self.first_fix_s} s" if self.first_fix_s else ""
         yield "Fixes", ", ".join(f"{count:,} {quality}" for quality, count in self.qualities.most_common()) + wait
         yield "No fix", ", ".join(f"{count:,} {reason}" for reason, count in self.missing.most_common())
         losses = ((self.counters.get(name), words) for name, words in _LOSSES.items())
         yield "Dropped", ", ".join(_counted(count, words) for count, words in losses if count)
+        if skipped := self.counters.get("skipped_bytes"):
+            yield "Passed over", _counted(skipped, "byte{s} of NMEA, text or damage")
         if not self.fixes:
             return
         if not settings.ionosphere:

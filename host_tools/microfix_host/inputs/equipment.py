@@ -1,0 +1,55 @@
+"""What a raw log says of the receiver and antenna that made it."""
+
+import re
+from dataclasses import dataclass
+
+from microfix.protocols.framing import UBX
+
+_MON_VER = b"\x0a\x04"
+_ANTENNA_MESSAGES = (1007, 1008, 1033)
+_IN_TEXT = (
+    re.compile(rb"\$PQTMVERNO,(?P<receiver>[A-Z]+\d+[A-Z]{0,3}?)(?P<firmware>NR[\w.]+),"),
+    re.compile(rb'#VERSIONA,[^;\n]{0,80};"(?P<receiver>\w+)","(?P<firmware>[\w.]+)"'),  # Unicore
+    re.compile(rb"\$G.TXT,01,01,02,(?:MOD=(?P<receiver>[\w-]+)|FWVER=(?P<firmware>[\w .]+))\*"),  # u-blox, starting
+)
+
+
+def printable(data: bytes) -> str:
+    """Text from a file, up to any zero byte, safe to show on a terminal."""
+    return re.sub("[^ -~]", "?", data.partition(b"\0")[0].decode("latin-1")).strip()
+
+
+@dataclass
+class Equipment:
+    receiver: str = ""
+    firmware: str = ""
+    antenna: str = ""
+
+    def read_frame(self, protocol: int, frame: memoryview) -> None:
+        if protocol == UBX:
+            if frame[2:4] == _MON_VER and len(frame) >= 48:
+                self._read_version(bytes(frame[6:-2]))
+        elif len(frame) > 9 and frame[3] << 4 | frame[4] >> 4 in _ANTENNA_MESSAGES:
+            self._read_descriptors(bytes(frame[6:-3]))
+
+    def read_text(self, data: bytes) -> None:
+        for pattern in _IN_TEXT:
+            for match in pattern.finditer(data):
+                for name, value in match.groupdict().items():
+                    setattr(self, name, getattr(self, name) or printable(value or b""))
+
+    def _read_version(self, payload: bytes) -> None:
+        """The software and hardware versions, then extensions of 30 bytes."""
+        extensions = (printable(payload[at : at + 30]).partition("=") for at in range(40, len(payload), 30))
+        named = {name: value for name, _, value in extensions}
+        self.receiver = f"u-blox {named.get('MOD') or printable(payload[30:40])}"
+        self.firmware = named.get("FWVER") or printable(payload[:30])
+
+    def _read_descriptors(self, rest: bytes) -> None:
+        """Strings after their lengths: antenna, its serial number, receiver, firmware. A set-up byte follows the first."""
+        texts = [""] * 4
+        for index in range(4):
+            if rest:
+                texts[index], rest = printable(rest[1 : 1 + rest[0]]), rest[1 + rest[0] + (index == 0) :]
+        self.antenna = texts[0] or self.antenna
+        self.receiver, self.firmware = texts[2] or self.receiver, texts[3] or self.firmware
