@@ -5,17 +5,17 @@ import math
 from microfix.core.gpstime import DAY_S, date_from_day, tabled_leap_s
 from microfix.core.portable import TYPE_CHECKING, const, micropython
 from microfix.output.geoid import Geoid
-from microfix.output.sentence import Sentences, scaled
+from microfix.output.sentence import draw, scaled, seal
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable, Iterable, Sequence
 
     from microfix.core.fix import Fix
 
 SENTENCES = "GGA,RMC,GSA,GSV,VTG,GST,GLL,ZDA,GBS"
 TALKERS = b"PLABQ"  # the letter after G, by system
-POSITION = b"ddmm.*,a,dddmm.*,a,;"
-_NOWHERE = (None, 0, None, None) * 2
+_LONE_SYSTEMS = (1, 2, 4, 8, 16)
+_ROOM = const(300)  # any sentence fits, whatever its values
 _LONGEST = const(82)
 _STANDARD_DECIMALS = const(5)
 # GGA's decimals of altitude, separation, correction age and HDOP. The first row with which it fits is used.
@@ -28,7 +28,7 @@ def _small(value: int) -> int:
     return value
 
 
-class NmeaWriter(Sentences):
+class NmeaWriter:
     """Turns each fix into the chosen sentences, in the order given.
 
     `legacy` writes version 2.3 with the talker GP, for old parsers. `decimals` are those of the minutes of latitude and
@@ -36,7 +36,6 @@ class NmeaWriter(Sentences):
     """
 
     def __init__(self, sentences: "str | Iterable[str]" = SENTENCES, legacy: bool = False, decimals: int = 5) -> None:
-        super().__init__()
         if decimals not in (4, 5, 6, 7):
             raise ValueError("NMEA has 4 to 7 decimals of minutes, not %s" % decimals)
         self.legacy = legacy
@@ -49,6 +48,8 @@ class NmeaWriter(Sentences):
             if part not in self._parts:
                 self._parts.append(part)
         self._day = -1
+        self._buffer = bytearray(0)  # grows to the longest epoch
+        self._position = bytearray(64)  # latitude and longitude: the `@` of the pictures
 
     def _load(self, name: str) -> "Callable[[NmeaWriter, Fix], None]":
         if name not in SENTENCES.split(","):
@@ -66,12 +67,18 @@ class NmeaWriter(Sentences):
 
     def write(self, fix: "Fix") -> memoryview:
         """All of an epoch's sentences, each with its CR LF. The next call overwrites them."""
-        self.end = 0
         self._set_time(fix)
         self._set_position(fix)
+        self.end = 0
         for part in self._parts:
             part(self, fix)
-        return memoryview(self.buffer)[: self.end]
+        return memoryview(self._buffer)[: self.end]
+
+    def add(self, picture: bytes, values: "Sequence[int | None]") -> None:
+        start = self.end
+        if start + _ROOM > len(self._buffer):
+            self._buffer = self._buffer[:start] + bytearray(_ROOM + _LONGEST)
+        self.end = seal(self._buffer, start, draw(self._buffer, start, picture, values, self._position))
 
     def _set_time(self, fix: "Fix") -> None:
         """UTC as hhmmsscc and the date. It is rounded before it is split, so that 59.999 carries."""
@@ -93,33 +100,35 @@ class NmeaWriter(Sentences):
 
     def _set_position(self, fix: "Fix") -> None:
         """The fields that several sentences share."""
-        systems = fix.systems
-        self.talker = 80 if self.legacy else 78  # P, N
-        self.position: tuple[int | None, ...] = _NOWHERE
-        self.quality = 0  # GGA's number
-        self.knots: int | None = None  # thousandths
-        self.course: int | None = None  # hundredths of a degree
+        talker = 80 if self.legacy else 78  # P, N
+        quality = 0  # GGA's number
+        knots = course = None  # in thousandths, and hundredths of a degree
         if fix.reason is None:
-            if systems in (1, 2, 4, 8, 16) and not self.legacy:
-                self.talker = TALKERS[(1, 2, 4, 8, 16).index(systems)]
+            if fix.systems in _LONE_SYSTEMS and not self.legacy:
+                talker = TALKERS[_LONE_SYSTEMS.index(fix.systems)]
             kind = fix.quality
-            self.quality = (
+            quality = (
                 6 if fix.coasting else 4 if kind == "rtk_fixed" else 5 if kind == "rtk_float" else 1 + (kind == "dgnss")
             )
-            latitude_udeg, latitude = self._angle(fix.latitude_ndeg, b"NS")
-            longitude_udeg, longitude = self._angle(fix.longitude_ndeg, b"EW")
-            self.position = latitude + longitude
-            self.separation_mm = self.geoid.separation_mm(latitude_udeg, longitude_udeg)
+            self.end = 0
+            self.separation_mm = self.geoid.separation_mm(
+                self._draw_angle(fix.latitude_ndeg, b"ddmm.*,a,;", b"NS"),
+                self._draw_angle(fix.longitude_ndeg, b"dddmm.*,a;", b"EW"),
+            )
+            self._position[self.end] = 59  # ;
             if fix.velocity_mps:
                 east, north, _ = fix.velocity_mps
-                self.knots = scaled(math.sqrt(east * east + north * north) * 1.9438445, 1000, 99999999)
-                self.course = (scaled(math.atan2(east, north) * 57.29578, 100, 18000) or 0) % 36000
-        # Only a measured fix has the status A. Version 2.3 has no letters for RTK.
-        self.status = b"VAAAAAV"[self.quality]
-        self.mode = (b"NADDDDE" if self.legacy else b"NADDRFE")[self.quality]
+                knots = scaled(math.sqrt(east * east + north * north), 1943.8445, 99999999)
+                course = (scaled(math.atan2(east, north), 5729.578, 18000) or 0) % 36000
+        else:
+            self._position[:4] = b",,,;"
+        self.talker, self.quality = talker, quality
+        self.knots, self.course = knots, course
+        self.status = b"VAAAAAV"[quality]  # only a measured fix is "valid"
+        self.mode = (b"NADDDDE" if self.legacy else b"NADDRFE")[quality]  # version 2.3 has no letters for RTK
 
-    def _angle(self, angle_ndeg: int, sides: bytes) -> "tuple[int, tuple[int, ...]]":
-        """Microdegrees, and the fields of POSITION. Minutes are rounded once, and carry into the degrees."""
+    def _draw_angle(self, angle_ndeg: int, picture: bytes, sides: bytes) -> int:
+        """Add to the position's text, and return microdegrees. Minutes are rounded once, and carry into degrees."""
         negative = angle_ndeg < 0
         degrees, rest = divmod(-angle_ndeg if negative else angle_ndeg, 1000000000)
         degrees, rest = _small(degrees), _small(rest)
@@ -128,46 +137,42 @@ class NmeaWriter(Sentences):
         minutes = rest // step * 6 + (rest % step * 6 + step // 2) // step
         if minutes == 1000000000 // step * 6:
             degrees, minutes = degrees + 1, 0
-        return -size_udeg if negative else size_udeg, (degrees, self.decimals, minutes, sides[negative])
+        self.end = draw(self._position, self.end, picture, (degrees, self.decimals, minutes, sides[negative]), picture)
+        return -size_udeg if negative else size_udeg
 
 
 def _gga(out: NmeaWriter, fix: "Fix") -> None:
-    out.begin(b"$GaGGA,tttttt.tt,;", (out.talker, out.clock))
-    out.put(POSITION, out.position)
-    if out.quality:
-        after_position = out.end
-        height_mm = _small((fix.height_um + 500) // 1000)
-        used = min(fix.satellites, 12 if out.legacy else 99)
-        for fine, coarse, age, dop in _GGA_DECIMALS:
-            # The altitude is measured from the separation as it is printed, so that the two add up to the height.
-            step_mm = 10 ** (3 - coarse)
-            separation = (out.separation_mm + step_mm // 2) // step_mm
-            altitude_mm = height_mm - separation * step_mm
-            step_mm = 10 ** (3 - fine)
-            out.end = after_position
-            out.put(
-                b"x,xx,x.*,x.*,M,x.*,M,x.*,xxxx;",
-                (
-                    out.quality, used,
-                    dop, scaled(fix.hdop, 10**dop, 99 * 10**dop),
-                    fine, (altitude_mm + step_mm // 2) // step_mm,
-                    coarse, separation,
-                    age, scaled(fix.correction_age_s and abs(fix.correction_age_s), 10**age, 999 * 10**age),
-                    fix.station,
-                ),
-            )  # fmt: skip
-            if out.end - out.start + 5 <= _LONGEST or out.decimals > _STANDARD_DECIMALS:
-                break
-    else:
-        out.put(b"0,00,,,M,,M,,;", ())
-    out.finish()
+    if not out.quality:
+        out.add(b"$GaGGA,tttttt.tt,,,,,0,00,,,M,,M,,;", (out.talker, out.clock))
+        return
+    start = out.end
+    height_mm = _small((fix.height_um + 500) // 1000)
+    for fine, coarse, age, dop in _GGA_DECIMALS:
+        # The altitude is measured from the separation as it is printed, so that the two add up to the height.
+        step_mm = 10 ** (3 - coarse)
+        separation = (out.separation_mm + step_mm // 2) // step_mm
+        altitude_mm = height_mm - separation * step_mm
+        step_mm = 10 ** (3 - fine)
+        out.end = start
+        out.add(
+            b"$GaGGA,tttttt.tt,@,x,xx,x.*,x.*,M,x.*,M,x.*,xxxx;",
+            (
+                out.talker, out.clock, out.quality, min(fix.satellites, 12 if out.legacy else 99),
+                dop, scaled(fix.hdop, 10**dop, 99 * 10**dop),
+                fine, (altitude_mm + step_mm // 2) // step_mm,
+                coarse, separation,
+                age, scaled(fix.correction_age_s and abs(fix.correction_age_s), 10**age, 999 * 10**age),
+                fix.station,
+            ),
+        )  # fmt: skip
+        if out.end - start <= _LONGEST or out.decimals > _STANDARD_DECIMALS:
+            break
 
 
 def _rmc(out: NmeaWriter, fix: "Fix") -> None:
     year, month, day = out.date
-    out.begin(b"$GaRMC,tttttt.tt,a,;", (out.talker, out.clock, out.status))
-    out.put(POSITION, out.position)
-    out.put(b"x.xxx,x.xx,ddmmyy,,,a;", (out.knots, out.course, day, month, year and year % 100, out.mode))
-    if not out.legacy:
-        out.put(b",V;", ())  # "no navigational status is given", not "void"
-    out.finish()
+    picture = b"$GaRMC,tttttt.tt,a,@,x.xxx,x.xx,ddmmyy,,,a,V;"  # V: no navigational status is given
+    out.add(
+        picture[:-3] + b";" if out.legacy else picture,
+        (out.talker, out.clock, out.status, out.knots, out.course, day, month, year and year % 100, out.mode),
+    )

@@ -3,7 +3,6 @@
 import math
 
 from microfix.core.portable import TYPE_CHECKING, const
-from microfix.output.nmea import POSITION
 from microfix.output.sentence import scaled
 
 if TYPE_CHECKING:
@@ -16,21 +15,16 @@ _LARGEST_ERROR_MM = const(999999)
 def vtg(out: "NmeaWriter", fix: "Fix") -> None:
     knots = out.knots
     metres_an_hour = knots and knots // 250 * 463 + (knots % 250 * 463 + 125) // 250  # times 1.852, in small integers
-    out.begin(b"$GaVTG,x.xx,T,,M,x.xxx,N,x.xxx,K,a;", (out.talker, out.course, knots, metres_an_hour, out.mode))
-    out.finish()
+    out.add(b"$GaVTG,x.xx,T,,M,x.xxx,N,x.xxx,K,a;", (out.talker, out.course, knots, metres_an_hour, out.mode))
 
 
 def gll(out: "NmeaWriter", fix: "Fix") -> None:
-    out.begin(b"$GaGLL,;", (out.talker,))
-    out.put(POSITION, out.position)
-    out.put(b"tttttt.tt,a,a;", (out.clock, out.status, out.mode))
-    out.finish()
+    out.add(b"$GaGLL,@,tttttt.tt,a,a;", (out.talker, out.clock, out.status, out.mode))
 
 
 def zda(out: "NmeaWriter", fix: "Fix") -> None:
     year, month, day = out.date
-    out.begin(b"$GaZDA,tttttt.tt,dd,mm,yyyy,00,00;", (out.talker, out.clock, day, month, year))
-    out.finish()
+    out.add(b"$GaZDA,tttttt.tt,dd,mm,yyyy,00,00;", (out.talker, out.clock, day, month, year))
 
 
 def _deviation_mm(variance_m2: float) -> "int | None":
@@ -55,10 +49,10 @@ def gst(out: "NmeaWriter", fix: "Fix") -> None:
         bearing = scaled(math.degrees(math.atan2(cross, half_difference)), 5, 900) or 0  # half the angle, in tenths
         residual_mm = scaled(fix.residual_rms_m, 1000, _LARGEST_ERROR_MM)
         ellipse = (residual_mm, _deviation_mm(mean + spread), _deviation_mm(mean - spread), bearing % 1800)
-    out.begin(b"$GaGST,tttttt.tt,;", (out.talker, out.clock))
-    out.put(b"x.xxx,x.xxx,x.xxx,x.x,;", ellipse)
-    out.put(b"x.xxx,x.xxx,x.xxx;", _deviations_mm(out, fix))
-    out.finish()
+    out.add(
+        b"$GaGST,tttttt.tt,x.xxx,x.xxx,x.xxx,x.x,x.xxx,x.xxx,x.xxx;",
+        (out.talker, out.clock) + ellipse + _deviations_mm(out, fix),
+    )
 
 
 def gbs(out: "NmeaWriter", fix: "Fix") -> None:
@@ -73,9 +67,7 @@ def gbs(out: "NmeaWriter", fix: "Fix") -> None:
             if fix.fault_m:
                 bias_dm = scaled(max(fix.fault_m[0], -99999), 10, 999990)
                 deviation_dm = scaled(fix.fault_m[1], 10, 99990)
-    out.begin(b"$GaGBS,tttttt.tt,;", (out.talker, out.clock))
-    out.put(b"x.xxx,x.xxx,x.xxx,;", _deviations_mm(out, fix))
-    out.put(b"xx,,x.x,x.x;", (number, bias_dm, deviation_dm))
-    if not out.legacy:
-        out.put(b",x,x;", (system_id, signal))
-    out.finish()
+    out.add(
+        b"$GaGBS,tttttt.tt,x.xxx,x.xxx,x.xxx,xx,,x.x,x.x" + (b";" if out.legacy else b",x,x;"),
+        (out.talker, out.clock) + _deviations_mm(out, fix) + (number, bias_dm, deviation_dm, system_id, signal),
+    )

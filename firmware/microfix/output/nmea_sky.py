@@ -27,7 +27,7 @@ def _by_system(out: "NmeaWriter", fix: "Fix", used_only: bool) -> "list[tuple[in
         system = view.satellite >> 6
         if (view.used or not used_only) and (system == GPS or not out.legacy):
             groups.setdefault(system, []).append(view)
-    return [(system, sorted(groups[system], key=lambda view: view.satellite)) for system in sorted(groups)]
+    return [(system, sorted(groups[system])) for system in sorted(groups)]
 
 
 def gsa(out: "NmeaWriter", fix: "Fix") -> None:
@@ -40,13 +40,11 @@ def gsa(out: "NmeaWriter", fix: "Fix") -> None:
         groups = _by_system(out, fix, True)
     for system, views in groups or [(GPS, [])]:
         for first in range(0, 1 if out.legacy or not views else len(views), 12):
-            out.begin(b"$GaGSA,A,x,;", (out.talker, 3 if out.quality else 1))
-            numbers = tuple(satellite_number(view.satellite) for view in views[first : first + 12])
-            out.put(b"xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,;", numbers + (None,) * (12 - len(numbers)))
-            out.put(b"x.x,x.x,x.x;", dops)
-            if not out.legacy:
-                out.put(b",x;", (system + 1,))
-            out.finish()
+            numbers = tuple([satellite_number(view.satellite) for view in views[first : first + 12]])
+            out.add(
+                b"$GaGSA,A,x,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,xx,x.x,x.x,x.x" + (b";" if out.legacy else b",x;"),
+                (out.talker, 3 if out.quality else 1) + numbers + (None,) * (12 - len(numbers)) + dops + (system + 1,),
+            )
 
 
 def gsv(out: "NmeaWriter", fix: "Fix") -> None:
@@ -55,17 +53,21 @@ def gsv(out: "NmeaWriter", fix: "Fix") -> None:
         count = min(len(views), 36)
         pages = (count + 3) // 4 or 1
         for page in range(pages):
-            out.begin(b"$GaGSV,x,x,xx;", (TALKERS[system], pages, page + 1, count))
-            for satellite, elevation_deg, azimuth_deg, strength_dbhz, _, _ in views[4 * page : 4 * page + 4]:
-                out.put(
-                    b",xx,xx,xxx,xx;",
-                    (
-                        satellite_number(satellite),
-                        scaled(elevation_deg and max(elevation_deg, 0), 1, 90),
-                        None if azimuth_deg is None else round(azimuth_deg) % 360,
-                        scaled(strength_dbhz or None, 1, 99),
-                    ),
-                )
-            if not out.legacy:
-                out.put(b",x;", (signal_id(system),))
-            out.finish()
+            listed = views[4 * page : 4 * page + 4]
+            values: list[int | None] = [None] * (5 + 4 * len(listed))
+            values[0], values[1], values[2], values[3], values[-1] = (
+                TALKERS[system],
+                pages,
+                page + 1,
+                count,
+                signal_id(system),
+            )
+            at = 4
+            for satellite, elevation_deg, azimuth_deg, strength_dbhz, _, _ in listed:
+                values[at] = satellite_number(satellite)
+                if elevation_deg is not None:
+                    values[at + 1], values[at + 2] = max(round(elevation_deg), 0), round(azimuth_deg) % 360
+                if strength_dbhz:
+                    values[at + 3] = min(round(strength_dbhz), 99)
+                at += 4
+            out.add(b"$GaGSV,x,x,xx" + b",xx,xx,xxx,xx" * len(listed) + (b";" if out.legacy else b",x;"), values)

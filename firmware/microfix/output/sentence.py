@@ -1,27 +1,35 @@
 """NMEA 0183's syntax: fields written from integers into one buffer, and the checksum.
 
-A sentence is drawn from pictures like the standard's own, such as `ddmm.mmm,a`, and a tuple of integers:
+A sentence is drawn from a picture like the standard's own, such as `$GaZDA,tttttt.tt,dd,mm;`, and a tuple of integers:
 
 - A run of one lower-case letter takes the next value, padded with zeros to the run's width. A point in the run says how
   many of the value's digits are decimals: `xx.x` writes 57 as `05.7`.
 - `x.*` takes two values: the number of decimals, then the number.
 - `a` takes a character code.
-- None leaves its field empty. A semicolon ends the picture. All else is copied.
+- `@` stands for a text that was drawn before, so that what several sentences share is worked out once.
+- None leaves its field empty. A semicolon ends the picture, and the shared text. All else is copied.
 """
 
-from microfix.core.portable import const, micropython, ptr8
+from microfix.core.portable import micropython, ptr8
 
-_ROOM = const(256)  # the longest sentence, GSV, fits even if each of its 20 values has 32 bits
 _EMPTY = None  # viper cannot compare with the literal
 
 
 @micropython.viper
-def _draw(buffer: ptr8, at: int, picture: ptr8, values: object) -> int:
-    """Write one picture, and return where the next begins."""
+def draw(buffer: ptr8, at: int, picture: ptr8, values: object, shared: ptr8) -> int:
+    """Write a sentence without its ending, and return where that goes. A value takes at most 12 characters."""
     empty = _EMPTY
-    read = taken = 0
+    taken = read = 0
     while picture[read] != 59:  # ;
         letter = picture[read]
+        if letter == 64:  # @
+            first = 0
+            while shared[first] != 59:
+                buffer[at] = shared[first]
+                at += 1
+                first += 1
+            read += 1
+            continue
         if letter < 97:  # a
             buffer[at] = letter
             at += 1
@@ -55,69 +63,55 @@ def _draw(buffer: ptr8, at: int, picture: ptr8, values: object) -> int:
             buffer[at] = 45  # -
             at += 1
             value = 0 - value
-        first = at
-        rest = value
         width += decimals
-        while rest > 0 or width > 0:
-            rest //= 10
+        first = at
+        while value > 0 or width > 0:  # the last digit first
+            rest = value // 10
+            buffer[at] = 48 + value - 10 * rest
+            at += 1
+            value = rest
             width -= 1
-            at += 1
-        point = -1
-        if decimals:
-            point = at - decimals
-            at += 1
-        place = at
-        while place > first:  # from the last digit backward
-            place -= 1
-            if place == point:
-                buffer[place] = 46
-            else:
-                buffer[place] = 48 + value % 10
-                value //= 10
+            decimals -= 1
+            if decimals == 0:
+                buffer[at] = 46
+                at += 1
+        last = at - 1
+        while first < last:
+            letter = buffer[first]
+            buffer[first] = buffer[last]
+            buffer[last] = letter
+            first += 1
+            last -= 1
     return at
 
 
 @micropython.viper
-def checksum(text: ptr8, start: int, end: int) -> int:
-    """The exclusive-or of the characters between `$` and `*`."""
+def seal(buffer: ptr8, start: int, end: int) -> int:
+    """Add `*`, the exclusive-or of all after the `$` at `start`, and CR LF. Return the new end."""
     total = 0
-    while start < end:
-        total ^= text[start]
+    while start < end - 1:
         start += 1
-    return total
+        total ^= buffer[start]
+    buffer[end] = 42
+    digit = total >> 4
+    buffer[end + 1] = digit + 48 + (digit + 6 >> 4) * 7  # 0 to 9, then A to F
+    digit = total & 15
+    buffer[end + 2] = digit + 48 + (digit + 6 >> 4) * 7
+    buffer[end + 3] = 13
+    buffer[end + 4] = 10
+    return end + 5
 
 
 def sentence(body: str) -> bytes:
     """A whole sentence from its text, such as `PMFX,1,20`: for status messages and a module's commands."""
-    text = body.encode()
-    return ("$%s*%02X\r\n" % (body, checksum(text, 0, len(text)))).encode()
+    buffer = bytearray(("$%s*00\r\n" % body).encode())
+    seal(buffer, 0, len(buffer) - 5)
+    return bytes(buffer)
 
 
-def scaled(value: "float | None", factor: int, limit: int) -> "int | None":
+def scaled(value: "float | None", factor: float, limit: int) -> "int | None":
     """A size in units of 1/factor, rounded, and held at `limit` so that its field cannot outgrow the sentence."""
     if value is None:
         return None
     value *= factor
     return round(value) if value < limit else limit
-
-
-class Sentences:
-    """A buffer that sentences are appended to. It grows to the longest epoch and is then reused."""
-
-    def __init__(self) -> None:
-        self.buffer = bytearray(0)
-        self.start = self.end = 0  # of the sentence being written
-
-    def begin(self, picture: bytes, values: "tuple[int | None, ...]") -> None:
-        start = self.start = self.end
-        if start + _ROOM > len(self.buffer):
-            self.buffer = self.buffer[:start] + bytearray(_ROOM + 82)
-        self.end = _draw(self.buffer, start, picture, values)
-
-    def put(self, picture: bytes, values: "tuple[int | None, ...]") -> None:
-        self.end = _draw(self.buffer, self.end, picture, values)
-
-    def finish(self) -> None:
-        total = checksum(self.buffer, self.start + 1, self.end)
-        digits = b"0123456789ABCDEF"
-        self.put(b"*aa\r\n;", (digits[total >> 4], digits[total & 15]))

@@ -1,4 +1,4 @@
-"""WGS 84 for whole tracks at once. The last axis of an array is X, Y, Z, or latitude, longitude (degrees) and height."""
+"""WGS 84 for whole tracks at once. An array's last axis is X, Y, Z, or latitude, longitude (degrees) and height."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

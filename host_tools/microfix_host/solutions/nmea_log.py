@@ -1,4 +1,4 @@
-"""NMEA logs as people have them: finds the sentences among any other bytes, groups them into epochs, and dates those."""
+"""NMEA logs as people have them: finds the sentences among any other bytes, and makes dated epochs of them."""
 
 import datetime
 import re
@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import reduce
 from operator import xor
 
+from microfix.board.messages import STATUS, STATUS_FIELDS
 from microfix.core.gpstime import DAY_S, day_from_date, nearest
 from microfix_host.solutions import nmea_fields
 from microfix_host.solutions.logged_fix import LoggedFix, next_time_of_day
@@ -17,6 +18,7 @@ _SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{2,9},[ -#%-)+-~]{0,1000})(?:\*([0-9A-
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(?:\.(\d*))?")
 _CLOCK_FIELD = {"GGA": 1, "GNS": 1, "RMC": 1, "GLL": 5}  # the sentences that make an epoch
 _FEWEST_FIELDS = {"GGA": 13, "GNS": 11, "RMC": 10, "GLL": 5, "GSA": 4, "GSV": 4, "VTG": 6, "GST": 9, "GBS": 6, "ZDA": 5}
+_REASON_FIELD = 2 + STATUS_FIELDS.split().index("reason")  # after the address and the version
 _PADDING = [""] * 19
 _DAY_NS = DAY_S * 10**9
 _HOUR_S = 3600
@@ -45,7 +47,7 @@ class NmeaReader:
     def __init__(self, date: datetime.date | None = None, sky: bool = True) -> None:
         self.counters = {"sentences": 0, "bad_checksums": 0, "torn": 0}
         self.types: Counter[str] = Counter()  # by address, such as GNGGA
-        self._first_day = date and day_from_date(date.year, date.month, date.day)
+        self._first_day = day_from_date(date.year, date.month, date.day) if date else None
         self._sky = sky
         self._unread = b""
         self._checksummed: set[bytes] = set()
@@ -56,6 +58,7 @@ class NmeaReader:
         self._used: set[int | None] = set()
         self._utc_ns: int | None = None  # of the latest epoch whose time is believed
         self._dated = False
+        self._reason = ""  # why there is no fix, as a microfix board last said
 
     def feed(self, data: bytes) -> list[LoggedFix]:
         data = self._unread + data
@@ -74,7 +77,9 @@ class NmeaReader:
             if checksum and reduce(xor, body) != int(checksum, 16):
                 self.counters["bad_checksums"] += 1
                 continue
-            fields = body.decode().replace(" ", "").split(",")
+            fields = body.decode().split(",")
+            if b" " in body:
+                fields = [field.strip() for field in fields]
             kind = "" if fields[0][0] == "P" else fields[0][2:]
             if checksum:
                 self._checksummed.add(body[:5])
@@ -84,7 +89,9 @@ class NmeaReader:
                 continue
             self.counters["sentences"] += 1
             self.types[fields[0]] += 1
-            if kind in _FEWEST_FIELDS:
+            if fields[0] == STATUS and len(fields) > _REASON_FIELD:
+                self._reason = fields[_REASON_FIELD]
+            elif kind in _FEWEST_FIELDS:
                 fixes += self._gather(kind, fields if kind == "GSV" else fields + _PADDING)
         return fixes
 
@@ -125,6 +132,11 @@ class NmeaReader:
         if fix.valid:
             nmea_fields.read_motion(fix, sentences)
             nmea_fields.read_errors(fix, sentences)
+            if fix.satellites == 12:  # as high as many receivers count in GGA
+                fix.satellites = max(12, len(self._used - {None}))
+            self._reason = ""
+        else:
+            fix.reason = self._reason or fix.reason
         self._sentences, self._lists, self._clock_ns = {}, {"GSA": [], "GSV": []}, None
         return [fix]
 

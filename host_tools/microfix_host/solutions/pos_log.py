@@ -15,7 +15,8 @@ from microfix_host.writers.fields import separation_um
 
 # Its header, or a row that starts with a time and three coordinates.
 SIGNATURE = re.compile(
-    rb"^% *(program +: RTK|(GPST|UTC|JST)\W)|^(\d{4}/\d\d/\d\d \d\d:\d\d:[\d.]+|\d{4}[ ,]+[\d.]+)([ ,;\t]+-?\d+\.\d{4,}){3}",
+    rb"^% *(program +: RTK|(GPST|UTC|JST)\W)|"
+    rb"^(\d{4}/\d\d/\d\d \d\d:\d\d:[\d.]+|\d{4}[ ,]+[\d.]+)([ ,;\t]+-?\d+\.\d{4,}){3}",
     re.MULTILINE,
 )
 _QUALITIES = {1: "rtk_fixed", 2: "rtk_float", 3: "dgnss", 4: "dgnss"}

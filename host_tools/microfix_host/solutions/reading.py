@@ -12,13 +12,13 @@ from microfix_host.solutions.logged_fix import LoggedFix
 from microfix_host.solutions.module_fixes import NAV_PVT, read_module_fixes
 from microfix_host.solutions.nmea_log import NmeaReader, backdate
 
-_HEAD_BYTES = 1 << 20
+HEAD_BYTES = 1 << 20
 _NMEA_POSITION = re.compile(rb"\$[A-Z]{2}(GGA|RMC|GNS|GLL),")
 
 
 def solution_kind(source: Source, sky: bool = False) -> str | None:
     """CSV, RTKLIB, NAV-PVT or NMEA. Where a log has the last two, NAV-PVT is finer, but only NMEA lists the sky."""
-    head = source.peek(_HEAD_BYTES)
+    head = source.peek(HEAD_BYTES)
     nmea = _NMEA_POSITION.search(head)
     if NAV_PVT in head and not (sky and nmea and b"GSV," in head):
         return "NAV-PVT"

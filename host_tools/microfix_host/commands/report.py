@@ -1,0 +1,72 @@
+"""`microfix report`: where was I, how good was it, and why was there no fix?"""
+
+import datetime
+import os
+from importlib.metadata import version
+from typing import Any
+
+import click
+
+from microfix_host.errors import NoResultError
+from microfix_host.safe_output import open_output
+from microfix_host.solving import Request, solving_options
+
+
+@click.command("report")
+@solving_options
+@click.option("-o", "--output", metavar="OUT.html", required=True, help="The file to write; - for standard output.")
+@click.option(
+    "--reference",
+    metavar="FILE|LAT,LON,HEIGHT",
+    help="Show the errors against this solution, raw log's own fixes, or point (also ECEF X,Y,Z).",
+)
+@click.option("--date", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", help="For an NMEA log that has none.")
+def command(output: str, reference: str | None, date: datetime.datetime | None, **options: Any) -> None:
+    """Write an interactive report, as one HTML file that works offline.
+
+    INPUT is anything that replay solves, or a solution: an NMEA log of any receiver, a CSV or an RTKLIB .pos file.
+    With no fix the report says why, and the exit status is 1.
+
+    \b
+    Examples:
+      microfix report log.ubx -o report.html
+      microfix report site.crx.gz --nav brdc.rnx.gz --reference 55.4936,8.4568,59.7 -o site.html
+      microfix report walk.nmea --reference truth.csv -o walk.html
+    """
+    from microfix_host.report.page import render
+    from microfix_host.report.sources import collect
+    from microfix_host.report.verdict import judge
+    from microfix_host.solutions.loading import load_reference, no_overlap
+
+    request = Request(**options)
+    name = "standard input" if request.input_path == "-" else os.path.basename(request.input_path)
+    paths = [*request.paths, reference or ""]
+    with open_output(output, paths) as stream:
+        truth = None if reference is None else load_reference(reference)
+        material = collect(request, date and date.date())
+        outing, warnings = material.outing, material.warnings
+        if material.failure:
+            # A report of no fix is worth a new file, but not the loss of an earlier one.
+            if not outing.track.expected_epochs or (os.path.isfile(output) and os.path.getsize(output)):
+                raise material.failure
+            warnings.append(str(material.failure))
+        elif reference is not None and truth is not None:
+            outing.reference = truth
+            material.about.append(("Reference", os.path.basename(reference)))
+            if not outing.errors:
+                warnings.append(f"The reference is of no use, for {no_overlap(name, outing.track, reference, truth)}.")
+        verdict = judge(outing)
+        about = [*material.about, ("Made by", f"microfix {version('microfix')}")]
+        stream.write(render(outing, verdict, name, about, [_without_folders(text, paths) for text in warnings]))
+    if material.failure:
+        raise NoResultError(f"{material.failure}. {output} shows what there is")
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(f"{output}: {verdict.headline}".replace("\u00a0", " "), err=True)
+
+
+def _without_folders(text: str, paths: list[str]) -> str:
+    """A report gets passed on, and its readers need not know how its maker's disk is laid out."""
+    for path in filter(None, paths):
+        text = text.replace(path, os.path.basename(path))
+    return text

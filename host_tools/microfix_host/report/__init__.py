@@ -1,0 +1,1 @@
+"""The HTML report: fixes are gathered into an Outing, from which come a verdict, charts and a page."""

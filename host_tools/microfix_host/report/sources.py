@@ -1,0 +1,89 @@
+"""Where a report's fixes come from: a recording that is solved now, or a solution that exists already."""
+
+import datetime
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+from microfix.protocols.framing import UBX, Framer
+from microfix.protocols.ubx import RAWX, RXM
+from microfix_host.errors import NoResultError, RefusedError
+from microfix_host.inputs.kinds import Kind, identify
+from microfix_host.inputs.source import Source
+from microfix_host.inputs.unpack import open_sources
+from microfix_host.report.dual_band import DualBandRecorder
+from microfix_host.report.outing import Outing, gather
+from microfix_host.solutions.loading import fixes_with_progress
+from microfix_host.solutions.reading import HEAD_BYTES, solution_kind
+from microfix_host.solving import Request, open_run
+
+_MSM_NUMBERS = range(1071, 1138)
+
+
+@dataclass
+class Material:
+    outing: Outing
+    about: list[tuple[str, str]]  # how the fixes were made
+    warnings: list[str] = field(default_factory=list)
+    failure: RefusedError | None = None  # why there is no fix
+
+
+def collect(request: Request, date: datetime.date | None) -> Material:
+    with ExitStack() as stack:
+        path = request.input_path
+        mode = stat.S_IFIFO if path == "-" else os.stat(path).st_mode if os.path.exists(path) else 0
+        if stat.S_ISFIFO(mode):  # it is looked into first, and a pipe can be read only once
+            copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "standard input")
+            with open(copy, "wb") as file:
+                shutil.copyfileobj(sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb")), file)
+            request = replace(request, input_path=copy)
+        if os.path.isfile(request.input_path):
+            sources = open_sources(request.input_path, stack)
+            if len(sources) == 1 and _is_solution(sources[0]):
+                return _read(sources[0], date, request != Request(request.input_path))
+        return _solve(request)
+
+
+def _is_solution(source: Source) -> bool:
+    """A log that has raw measurements beside the module's own fixes is solved."""
+    measured = False
+
+    def on_frame(frame: memoryview) -> None:
+        nonlocal measured
+        is_ubx = frame[0] == UBX
+        measured |= tuple(frame[2:4]) == (RXM, RAWX) if is_ubx else frame[3] << 4 | frame[4] >> 4 in _MSM_NUMBERS
+
+    if identify(source) is not Kind.RAW or not solution_kind(source):
+        return False
+    Framer(on_frame, lambda name, amount: None).feed(source.peek(HEAD_BYTES))
+    return not measured
+
+
+def _read(source: Source, date: datetime.date | None, has_options: bool) -> Material:
+    about = [("Fixes", f"read from the file ({solution_kind(source, sky=True)}), not solved again")]
+    material = Material(gather(fixes_with_progress(source, date, sky=True)), about, source.origin.warnings)
+    if has_options:
+        material.warnings.append("The file holds fixes and no raw measurements, so the options for solving do nothing.")
+    if not len(material.outing.track):
+        material.failure = NoResultError(f"{source.name}: no fix: no epoch in it has a position and a time")
+    return material
+
+
+def _solve(request: Request) -> Material:
+    bands = DualBandRecorder()
+    with open_run(request, sky=True, on_epoch=bands.add) as run:
+        outing = gather(run)
+    outing.combinations = bands.results()
+    settings = run.settings
+    about = [
+        (
+            "Settings",
+            f"mode {settings.mode}, systems {settings.systems}, mask {settings.mask_deg:g}°, on {request.target}",
+        ),
+        *((label, text) for label, text in run.summary.details() if text),
+    ]
+    return Material(outing, about, list(run.summary.warnings()), run.summary.failure())
