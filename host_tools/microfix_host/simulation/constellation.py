@@ -5,6 +5,7 @@
 
 import math
 import random
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -119,6 +120,19 @@ class RecordedConstellation:
             for satellite, ephemeris in self._latest.items()
             if abs(middle_s - ephemeris.toe_s) + BLOCK_S // 2 <= validity_s(satellite)
         }
+
+
+def well_covered_time_s(navigation: Navigation, systems: str) -> int:
+    """The first block for which nearly as many satellites have a set as for any."""
+    covered: dict[int, set[int]] = defaultdict(set)
+    for ephemeris in navigation.ephemerides:
+        if SYSTEM_LETTERS[ephemeris.satellite >> 6] in systems:
+            reach_s = validity_s(ephemeris.satellite)
+            first_s = ephemeris.toe_s - (0 if ephemeris.satellite >> 6 == GALILEO else reach_s)
+            for block in range(-(-first_s // BLOCK_S), (ephemeris.toe_s + reach_s) // BLOCK_S):
+                covered[block].add(ephemeris.satellite)
+    enough = 0.9 * max(map(len, covered.values()))
+    return BLOCK_S * min(block for block, satellites in covered.items() if len(satellites) >= enough)
 
 
 def with_message(ephemeris: Any, message: int) -> Ephemeris:

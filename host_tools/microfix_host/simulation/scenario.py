@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from microfix.core.gpstime import WEEK_S, day_from_date
+from microfix.core.gpstime import DAY_S, day_from_date
 from microfix.core.signals import SYSTEM_LETTERS
 from microfix_host.simulation.motion import Trajectory
 
-DEFAULT_START_S = day_from_date(2025, 6, 1) * 86400 + 12 * 3600 + 18  # noon UTC
-LAST_TIME_S = 6999 * WEEK_S
+DEFAULT_START_S = day_from_date(2025, 6, 1) * DAY_S + 12 * 3600 + 18  # noon UTC
 
 # Whole numbers of the broadcast steps, so that a receiver's copy is exact.
 NOMINAL_IONOSPHERE = (

@@ -47,6 +47,7 @@ class Moment(NamedTuple):
     time_ns: int  # true GPS time
     geodetic: tuple[float, ...]  # latitude and longitude in degrees, and the height above the ellipsoid
     velocity_mps: tuple[float, ...]  # east, north, up
+    satellites: int  # in view
 
     def truth_row(self) -> str:
         week, tow_ns = divmod(self.time_ns, WEEK_S * 10**9)
@@ -119,7 +120,8 @@ class _Module:
         for index, time_ns in enumerate(times_ns):
             rawx = _rawx(time_ns + round(bias_s[index] * 1e9), blocks[index][wanted[index]][:_MOST_BLOCKS])
             data = b"".join([*words[index], rawx])
-            yield Moment(data, time_ns, tuple(places[index].tolist()), tuple(velocities[index].tolist()))
+            truth = tuple(places[index].tolist()), tuple(velocities[index].tolist())
+            yield Moment(data, time_ns, *truth, satellites=int(seen[:, index].sum()))
 
     def _in_view(self, elevations_rad: Array) -> NDArray[np.bool_]:
         seen = elevations_rad >= math.radians(self.scenario.mask_deg)

@@ -29,8 +29,11 @@ Layout = tuple[Any, ...]
 
 PAGE_S = {LNAV: 6, INAV: 2, FNAV: 10, D1: 6, D2: 3, STRINGS: 2}  # D2: only the first of its five subframes is made
 FRAME_S = {LNAV: 30, INAV: 30, FNAV: 50, D1: 30, D2: 30, STRINGS: 30}  # the time in which a whole set is sent
-_INAV_WORDS = (2, 4, 0, 0, 0, 0, 0, 0, 0, 0, 1, 3, 5, 0, 0)  # E1-B's order, with spare words for the almanac
-_INAV_SPARE = ("_page", 6, 0, "_timed", 2, 0, "", 88, 0, "_week", 12, 0, "_time", 20, 0)
+_INAV_WORDS = (2, 4, 6, 0, 0, 0, 0, 0, 0, 0, 1, 3, 5, 0, 0)  # E1-B's order, with spare words for the almanac
+_INAV_OTHER_LAYOUTS = {  # the spare word and UTC's, which other decoders wait for
+    0: ("_page", 6, 0, "_timed", 2, 0, "", 88, 0, "_week", 12, 0, "_time", 20, 0),
+    6: ("_page", 6, 0, "", 56, 0, "_leap", 8, 0, "", 27, 0, "_leap", 8, 0, "_time", 20, 0),
+}
 _LNAV_HEAD = lnav.Reader.layouts[0][:21]
 _FNAV_DUMMY_PAGE = 63
 
@@ -158,14 +161,16 @@ def _crc(bits: int) -> int:
 
 def _galileo_moment(ephemeris: Kepler, start_s: int, page: int) -> dict[str, int]:
     week, second = divmod(start_s, WEEK_S)
-    return {"_page": page, "_set": ephemeris.issue, "_week": week - GALILEO_FIRST_WEEK, "_time": second, "_timed": 2}
+    return {"_page": page, "_set": ephemeris.issue, "_week": week - GALILEO_FIRST_WEEK, "_time": second}
 
 
 def _inav_words(ephemeris: Kepler, start_s: int) -> list[int]:
     word = _INAV_WORDS[start_s % 30 // 2]
     moment = _galileo_moment(ephemeris, start_s, word)
-    bits = _page(galileo_inav.Reader, ephemeris, word - 1, moment) if word else write_fields(_INAV_SPARE, moment, 128)
-    return _sealed_inav(bits)
+    if word in _INAV_OTHER_LAYOUTS:
+        moment |= {"_timed": 2, "_leap": tabled_leap_s(start_s)}
+        return _sealed_inav(write_fields(_INAV_OTHER_LAYOUTS[word], moment, 128))
+    return _sealed_inav(_page(galileo_inav.Reader, ephemeris, word - 1, moment))
 
 
 @lru_cache(1024)
