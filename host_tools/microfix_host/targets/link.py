@@ -118,25 +118,27 @@ class Link:
     def _read_answer(self, read_line: Callable[[], bytes]) -> Iterator[BoardFix]:
         fix = BoardFix(0, 0, 0)
         while (line := read_line()).endswith(b"\n"):
-            match line.decode(errors="replace").rstrip("\r\n").split("\t"):
-                case ["#ready"]:
-                    return
-                case ["#end", totals]:
-                    self.counters, self.has_ionosphere, self.broadcast_leap_s = ast.literal_eval(totals)
-                    return
-                case ["#fix", fields]:
-                    vars(fix).update(_restored(ast.literal_eval(fields)))
-                    fix.sky = tuple(SatelliteView(*view) for view in fix.sky)
-                case ["#epoch", instructions, time_s, time_ns, quality, reason]:
-                    self.instructions.append(int(instructions))
-                    fix.time_s, fix.time_ns, fix.quality, fix.reason = (
-                        int(time_s),
-                        int(time_ns),
-                        quality,
-                        reason or None,
-                    )
-                    yield fix
-                    fix = BoardFix(0, 0, 0)
-                case _:
-                    fix.sentences += line
+            kind, *fields = line.decode(errors="replace").rstrip("\r\n").split("\t")
+            try:
+                self._take(kind, fields, fix)
+            except (ValueError, TypeError, SyntaxError, struct.error):  # a serial line has lost some of it
+                break
+            if kind in ("#ready", "#end"):
+                return
+            if kind == "#epoch":
+                yield fix
+                fix = BoardFix(0, 0, 0)
+            elif kind != "#fix":
+                fix.sentences += line
         raise LinkClosedError((fix.sentences + line).decode(errors="replace"))
+
+    def _take(self, kind: str, fields: list[str], fix: BoardFix) -> None:
+        if kind == "#end":
+            self.counters, self.has_ionosphere, self.broadcast_leap_s = ast.literal_eval(*fields)
+        elif kind == "#fix":
+            vars(fix).update(_restored(ast.literal_eval(*fields)))
+            fix.sky = tuple(SatelliteView(*view) for view in fix.sky)
+        elif kind == "#epoch":
+            instructions, time_s, time_ns, fix.quality, reason = fields
+            fix.time_s, fix.time_ns, fix.reason = int(time_s), int(time_ns), reason or None
+            self.instructions.append(int(instructions))
