@@ -1,12 +1,12 @@
 // A GPS L1 C/A baseband: two-bit samples in, and a UART to the board that runs the firmware.
 // There is no reset: every register starts from its value in the bitstream.
 module baseband #(
-    parameter CLOCK_HZ = 16_368_000,  // at least the sample rate, and 540 kHz for each channel
-    parameter SAMPLE_RATE_HZ = 16_368_000,  // at least 2,048,000
-    parameter IF_HZ = 4_092_000,
-    parameter QUADRATURE = 1,  // 1 for I + jQ, -1 for I - jQ, 0 for real samples
-    parameter CHANNELS = 8,  // 2 to 20
-    parameter BAUD = 115_200
+    parameter integer CLOCK_HZ = 16_368_000,  // at least the sample rate, and 540 kHz for each channel
+    parameter integer SAMPLE_RATE_HZ = 16_368_000,  // at least 2,048,000
+    parameter integer IF_HZ = 4_092_000,
+    parameter integer QUADRATURE = 1,  // 1 for I + jQ, -1 for I - jQ, 0 for real samples
+    parameter integer CHANNELS = 8,  // 2 to 20
+    parameter integer BAUD = 115_200
 ) (
     input wire clock,
     input wire sample_valid,
@@ -43,7 +43,7 @@ module baseband #(
 
     wire known = received && prn <= 32;
     wire request = known && id == SEARCH && prn != 0 && count >= 2 && count <= 32 && !searching;
-    wire assign_valid = known && id == TRACK && count < CHANNELS && !assigning;
+    wire assign_valid = known && id == TRACK && count < 8'(CHANNELS) && !assigning;
 
     wire [5:0] search_prn, search_length_ms;
     wire [15:0] search_ms;

@@ -1,6 +1,6 @@
 // The C/A code of one satellite, CHIPS chips at a time (IS-GPS-200 3.3.2.3).
 module ca_generator #(
-    parameter CHIPS = 1
+    parameter integer CHIPS = 1
 ) (
     input wire clock,
     input wire restart,  // go to the first chip of `prn`

@@ -1,9 +1,9 @@
 // Brings any front end to one form: two-bit I and Q at zero frequency, 2,048 samples a millisecond.
 // Nothing after this module depends on the sample rate or the intermediate frequency.
 module downconverter #(
-    parameter SAMPLE_RATE_HZ = 4_000_000,  // at least 2,048,000
-    parameter IF_HZ = 0,
-    parameter QUADRATURE = 1  // 1 for I + jQ, -1 for I - jQ, 0 for real samples
+    parameter integer SAMPLE_RATE_HZ = 4_000_000,  // at least 2,048,000
+    parameter integer IF_HZ = 0,
+    parameter integer QUADRATURE = 1  // 1 for I + jQ, -1 for I - jQ, 0 for real samples
 ) (
     input wire clock,
     input wire sample_valid,
@@ -37,8 +37,8 @@ module downconverter #(
     // A sum of exactly zero goes up and down in turn: always one way would be a carrier at zero Doppler.
     function automatic [1:0] quantised(input signed [SUM_BITS-1:0] sum);
         if (sum == 0) quantised = position[0] ? 2'd2 : 2'd1;
-        else if (sum > 0) quantised = sum > threshold ? 2'd3 : 2'd2;
-        else quantised = sum < -threshold ? 2'd0 : 2'd1;
+        else if (!sum[SUM_BITS-1]) quantised = sum > threshold ? 2'd3 : 2'd2;
+        else quantised = ~sum >= threshold ? 2'd0 : 2'd1;  // sum < -threshold
     endfunction
 
     mixer #(.BITS(3), .SUM_BITS(SUM_BITS)) mixer (
@@ -48,10 +48,10 @@ module downconverter #(
     );
 
     always @(posedge clock) begin
-        due <= sample_valid && credit >= 0;
+        due <= sample_valid && !credit[RATE_BITS-1];
         if (sample_valid) begin
             phase <= phase + IF_STEP;
-            credit <= credit + RATE_BITS'(credit >= 0 ? RATE_HZ - SAMPLE_RATE_HZ : RATE_HZ);
+            credit <= credit + RATE_BITS'(!credit[RATE_BITS-1] ? RATE_HZ - SAMPLE_RATE_HZ : RATE_HZ);
         end
 
         summed <= due;

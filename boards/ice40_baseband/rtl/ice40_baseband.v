@@ -1,9 +1,9 @@
 // The UP5K's pins. The front end's sample clock is the only clock, and every edge of it brings a sample.
 module ice40_baseband #(
-    parameter SAMPLE_RATE_HZ = 16_368_000,
-    parameter IF_HZ = 4_092_000,
-    parameter QUADRATURE = 1,
-    parameter CHANNELS = 8
+    parameter integer SAMPLE_RATE_HZ = 16_368_000,
+    parameter integer IF_HZ = 4_092_000,
+    parameter integer QUADRATURE = 1,
+    parameter integer CHANNELS = 8
 ) (
     input wire clock,
     input wire i_sign,

@@ -1,6 +1,6 @@
 // Runs a routine of loop_program on one channel's state, which is in block RAM. An instruction takes two clocks.
 module loop_processor #(
-    parameter CHANNELS = 8
+    parameter integer CHANNELS = 8
 ) (
     input wire clock,
     input wire run,
@@ -45,7 +45,7 @@ module loop_processor #(
     );
 
     (* no_rw_check *) reg [31:0] state[0:32*CHANNELS-1];
-    reg [31:0] stored = 0, given = 0, accumulator = 0, product = 0;
+    reg [31:0] stored = 0, given = 0, accumulator = 0, product;
     reg flag = 0, from_state = 0, executing = 0, subtracting = 0;
     reg [4:0] exponent = 0;
     integer n;

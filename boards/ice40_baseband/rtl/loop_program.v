@@ -40,7 +40,7 @@ module loop_program (
     localparam SAMPLE = 1 << 19;
     localparam HERTZ = 1 << 14;  // to within 3%
     localparam CODE_PER_CARRIER = 21810;  // 2,048 samples in 1,575,420 cycles, times 2^24
-    localparam COARSE_MS = 128, FINE_MS = 384;
+    localparam COARSE_MS = 128, FINE_MS = 512;
 
     localparam START = {
         word(LOAD, NEW_PRN), word(STORE, PRN),
@@ -75,12 +75,12 @@ module loop_program (
         word(LOAD, SIGNS_1), word(ROLL, SIGNS_0), word(STORE, SIGNS_1),
         word(LOAD, SIGNS_0), word(ROLL, PROMPT_I), word(STORE, SIGNS_0),
 
-        // Locked while I has three times Q's power, over some 64 ms. That is the ratio at 30 dB-Hz.
+        // Locked while I has twice Q's power, over some 64 ms. That is the ratio at 27 dB-Hz.
         sum(LOAD, PROMPT_I), sum(MULTIPLY, PROMPT_I),
         shifted(LOAD, PRODUCT, 6), shifted(SUBTRACT, POWER_I, 6), word(ADD_TO, POWER_I),
         sum(LOAD, PROMPT_Q), sum(MULTIPLY, PROMPT_Q),
         shifted(LOAD, PRODUCT, 6), shifted(SUBTRACT, POWER_Q, 6), word(ADD_TO, POWER_Q),
-        word(ADD, POWER_Q), word(ADD, POWER_Q), word(BELOW, POWER_I),
+        word(ADD, POWER_Q), word(BELOW, POWER_I),
         number(LOAD, 1), word(ADD, LOCKED_MS), unless_flag(number(LOAD, 0)), word(STORE, LOCKED_MS),
 
         // The carrier: a Costas loop of second order, 20 Hz wide. Its error is Q times the sign of I.

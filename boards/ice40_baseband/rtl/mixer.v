@@ -1,8 +1,8 @@
 // Turns x + jy back by a whole number of eighths of a cycle, and adds it to a running sum.
 // The oscillator's values are 3 on the axes and 2 + 2j between them, which costs 0.2 dB and needs no multiplier.
 module mixer #(
-    parameter BITS = 5,
-    parameter SUM_BITS = 16
+    parameter integer BITS = 5,
+    parameter integer SUM_BITS = 16
 ) (
     input wire clock,
     input wire clear,

@@ -21,7 +21,7 @@ module peak_finder (
     reg first = 0, last = 0, adding = 0, storing = 0;
     reg [10:0] cell_offset = 0;
     reg [3:0] bin = 0, storing_bin = 0;
-    reg [19:0] square_i = 0, square_q = 0;
+    reg [19:0] square_i, square_q;
     reg [23:0] earlier = 0, power = 0;
 
     assign busy = shift || adding || storing;

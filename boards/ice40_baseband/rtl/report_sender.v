@@ -1,6 +1,6 @@
 // Collects a report's words, then sends them as one UBX frame. docs/baseband.md has the layout.
 module report_sender #(
-    parameter CHANNELS = 8
+    parameter integer CHANNELS = 8
 ) (
     input wire clock,
     input wire report_begin,  // the header takes the next six clocks; the channels' words come later
@@ -28,7 +28,7 @@ module report_sender #(
 );
     localparam VERSION = 8'd1;
     localparam HEADER_WORDS = 6;
-    localparam [15:0] LENGTH = 4 * (HEADER_WORDS + 12 * CHANNELS);
+    localparam [15:0] LENGTH = 16'(4 * (HEADER_WORDS + 12 * CHANNELS));
     localparam WORD_BITS = $clog2(LENGTH / 4 + 3);
     localparam [WORD_BITS+1:0] FIRST_PLACE = -6, LAST_PLACE = (WORD_BITS + 2)'(LENGTH + 1);
 

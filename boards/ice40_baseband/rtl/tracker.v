@@ -3,7 +3,7 @@
 // Block n is the code periods that start in millisecond n, and is ready two milliseconds after that began. When it is
 // done, every channel's oscillators stand at the first sample of millisecond n + 1: the instant of a report.
 module tracker #(
-    parameter CHANNELS = 8
+    parameter integer CHANNELS = 8
 ) (
     input wire clock,
     input wire valid,

@@ -1,6 +1,6 @@
 // Eight data bits, no parity, one stop bit. A byte without its stop bit is dropped.
 module uart_receiver #(
-    parameter BIT_CLOCKS = 142
+    parameter integer BIT_CLOCKS = 142
 ) (
     input wire clock,
     input wire pin,

@@ -1,6 +1,6 @@
 // Eight data bits, no parity, one stop bit. A byte is taken when `valid` and `ready` are both high.
 module uart_transmitter #(
-    parameter BIT_CLOCKS = 142
+    parameter integer BIT_CLOCKS = 142
 ) (
     input wire clock,
     input wire valid,

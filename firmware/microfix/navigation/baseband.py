@@ -100,6 +100,8 @@ class BasebandReader:
         channel.record = record
         while words := channel.bits.read(frame, at + wire.SIGNS_AT, period):
             self._read_subframe(channel, words)
+        if locked_ms < wire.REPORT_MS:
+            channel.bits.forget_changes()
         if channel.is_dead():
             if self.searcher:  # said again at each report until the baseband has heard
                 self.searcher.release(number, prn, None if channel.origin_ms is None else record[7] >> 21)

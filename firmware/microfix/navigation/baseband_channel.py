@@ -21,7 +21,7 @@ _SETTLING_MS = const(200)
 
 
 def upright_subframe(words: "array[int]") -> "bytes | None":
-    """Check ten words as transmitted, in either polarity (IS-GPS-200 20.3.5), and return them as a u-blox gives them."""
+    """Check ten words as transmitted, in either polarity (IS-GPS-200 20.3.5), and return them in u-blox's form."""
     flip = 0 if words[0] >> 22 == PREAMBLE else 0x3FFFFFFF
     if (words[1] ^ flip | words[9] ^ flip) & 3:  # the handover word and the last are made to end in zeros
         return None

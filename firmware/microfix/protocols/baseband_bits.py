@@ -12,6 +12,7 @@ _BITS_WANTED = const(23)  # until the words are full
 _WORDS = const(24)  # the last 300 bits, 30 in each
 _SIZE = const(34)
 
+_EARLY_CHANGES = const(6)
 _DECIDING_CHANGES = const(16)
 _RIVAL_CHANGES = const(7)
 _SIGNS_KEPT = const(128)
@@ -29,14 +30,16 @@ def _read_signs(signs: ptr8, at: int, state: ptr32, left: int, place: int) -> in
         if sign != state[_LAST_SIGN]:
             state[_LAST_SIGN] = sign
             state[place] += 1
-            if state[place] == _DECIDING_CHANGES:
-                # The edge is judged again and again, on counts that fade, so a wrong one does not last.
+            # A clean signal shows its edge early. It is judged again and again on counts that fade, so a wrong one
+            # does not last.
+            fading = 1 if state[place] == _DECIDING_CHANGES else 0
+            if fading or state[place] == _EARLY_CHANGES and state[_EDGE] < 0:
                 rivals = 0
                 other = 0
                 while other < 20:
-                    if state[other] > _RIVAL_CHANGES:
+                    if state[other] > (_RIVAL_CHANGES if fading else 1):
                         rivals += 1
-                    state[other] >>= 1
+                    state[other] >>= fading
                     other += 1
                 if rivals == 1 and state[_EDGE] != place:
                     state[_EDGE] = place
@@ -70,6 +73,11 @@ class BitFinder:
     @property
     def edge(self) -> int:
         return self.state[_EDGE]
+
+    def forget_changes(self) -> None:
+        """The signs so far came without phase lock, so their changes say nothing of the edge."""
+        for place in range(20):
+            self.state[place] = 0
 
     def read(self, frame: memoryview, at: int, period: int) -> "array[int] | None":
         """Read the signs at `at`, which end just before `period`. Call again for as long as it returns ten words.

@@ -8,7 +8,7 @@ _SAMPLE = 1 << 19
 _PERIOD = 2048 * _SAMPLE
 _HERTZ = 1 << 14
 _CODE_PER_CARRIER = 21810
-_COARSE_MS, _FINE_MS = 128, 384
+_COARSE_MS, _FINE_MS = 128, 512
 
 
 def _short(value: int) -> int:
@@ -53,7 +53,7 @@ class Channel:
         self.age_ms += 1
         self.power_i += (i * i >> 6) - (self.power_i >> 6)
         self.power_q += (q * q >> 6) - (self.power_q >> 6)
-        self.locked_ms = self.locked_ms + 1 if 3 * self.power_q < self.power_i else 0
+        self.locked_ms = self.locked_ms + 1 if 2 * self.power_q < self.power_i else 0
 
         phase_error, code_error = (-q, early_i - late_i) if i < 0 else (q, late_i - early_i)
         self.phase += phase_error + (self.frequency >> 8)

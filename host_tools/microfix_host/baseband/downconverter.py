@@ -1,11 +1,13 @@
 """The model of `downconverter.v`: any front end's samples become 2,048 two-bit I/Q samples a millisecond."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microfix_host.baseband.formats import Levels, SampleFormat
+from microfix_host.baseband.formats import SampleFormat
+from microfix_host.baseband.levels import Levels
 
 SAMPLES_PER_MS = 2048
 RATE_HZ = 1000 * SAMPLES_PER_MS
@@ -22,7 +24,7 @@ class Downconverter:
         self._repeats = 1 if form.rate_hz >= RATE_HZ else 2
         self._rate_hz = form.rate_hz * self._repeats
         self._inverted = form.quadrature < 0
-        self._step = int(form.if_hz * 2**32 / form.rate_hz) % 2**32
+        self._step = int(Fraction(form.if_hz << 32, form.rate_hz)) % 2**32
         self._phase = 0
         self._mixed = np.zeros(0, np.complex64)  # what is left over from the last whole millisecond
         self._done_ms = 0

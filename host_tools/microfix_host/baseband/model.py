@@ -10,7 +10,8 @@ from microfix.protocols.framing import Framer, ubx_frame
 from microfix_host.baseband.channel import Channel
 from microfix_host.baseband.correlator import Correlator
 from microfix_host.baseband.downconverter import Downconverter, Millisecond
-from microfix_host.baseband.formats import Levels, SampleFormat
+from microfix_host.baseband.formats import SampleFormat
+from microfix_host.baseband.levels import Levels
 from microfix_host.baseband.search import Peak, search, search_clocks
 
 
@@ -19,7 +20,7 @@ class BasebandModel:
         self.channels = [Channel() for _ in range(channels)]
         self.now_ms = 0
         self._clock_hz = clock_hz  # decides how long a search takes
-        self._downconverter = Downconverter(form)
+        self.downconverter = Downconverter(form)
         self._correlator = Correlator()
         self._commands = Framer(self._obey, self._count)
         self._faults = 0
@@ -33,27 +34,10 @@ class BasebandModel:
         self._commands.feed(data)
 
     def feed(self, levels: Levels) -> bytes:
-        return b"".join(self._step(samples) for samples in self._downconverter.feed(levels))
+        return b"".join(self.step(samples) for samples in self.downconverter.feed(levels))
 
-    def _count(self, name: str, amount: int) -> None:
-        if name == "bad_frames":
-            self._faults |= wire.COMMAND_REFUSED
-
-    def _obey(self, frame: memoryview) -> None:
-        if frame[2] != wire.CLASS:
-            return
-        command = struct.unpack(wire.COMMAND, frame[6:-2]) if len(frame) == 16 else (255, 0, 0, 0, 0)
-        prn, count, doppler = command[:3]
-        if frame[3] == wire.SEARCH and 1 <= prn <= 32 and 2 <= count <= 32 and self.now_ms >= self._search_end_ms:
-            self._search_prn, self._search_length_ms, self._search_centre = prn, count, (doppler + 256) % 512 - 256
-            self._snapshot, self._snapshot_ms = [], self.now_ms + 1
-            self._search_end_ms = self._snapshot_ms + count + search_clocks(count) * 1000 // self._clock_hz + 1
-        elif frame[3] == wire.TRACK and prn <= 32 and count < len(self.channels) and not self._assignment:
-            self._assignment = command
-        else:
-            self._faults |= wire.COMMAND_REFUSED
-
-    def _step(self, samples: Millisecond) -> bytes:
+    def step(self, samples: Millisecond) -> bytes:
+        """Take one millisecond from the downconverter."""
         self._correlator.store(self.now_ms, samples)
         if 0 <= self.now_ms - self._snapshot_ms < self._search_length_ms:
             self._snapshot.append(samples)
@@ -72,6 +56,24 @@ class BasebandModel:
             for channel, sums in zip(active, self._correlator.correlate(jobs), strict=True):
                 channel.update(*sums)
         return b"" if (block_ms + 1) % wire.REPORT_MS else self._report(block_ms + 1)
+
+    def _count(self, name: str, amount: int) -> None:
+        if name == "bad_frames":
+            self._faults |= wire.COMMAND_REFUSED
+
+    def _obey(self, frame: memoryview) -> None:
+        if frame[2] != wire.CLASS:
+            return
+        command = struct.unpack(wire.COMMAND, frame[6:-2]) if len(frame) == 16 else (255, 0, 0, 0, 0)
+        prn, count, doppler = command[:3]
+        if frame[3] == wire.SEARCH and 1 <= prn <= 32 and 2 <= count <= 32 and self.now_ms >= self._search_end_ms:
+            self._search_prn, self._search_length_ms, self._search_centre = prn, count, (doppler + 256) % 512 - 256
+            self._snapshot, self._snapshot_ms = [], self.now_ms + 1
+            self._search_end_ms = self._snapshot_ms + count + search_clocks(count) * 1000 // self._clock_hz + 1
+        elif frame[3] == wire.TRACK and prn <= 32 and count < len(self.channels) and not self._assignment:
+            self._assignment = command
+        else:
+            self._faults |= wire.COMMAND_REFUSED
 
     def _report(self, report_ms: int) -> bytes:
         searching = self.now_ms < self._search_end_ms

@@ -10,6 +10,7 @@ import click
 
 from microfix.core.signals import SYSTEM_LETTERS
 from microfix.settings import Settings
+from microfix_host.baseband.options import format_of_samples, sample_options
 from microfix_host.errors import RefusedError
 
 if TYPE_CHECKING:
@@ -64,10 +65,12 @@ def _duration_s(context: click.Context, parameter: click.Parameter, text: str) -
 @click.option("--tropo", type=click.Choice(["on", "off"], case_sensitive=False), default="on", help="The troposphere.")
 @click.option("--nav", "nav_paths", multiple=True, metavar="FILE", help="Real satellites, from RINEX navigation data.")
 @click.option("--warm", is_flag=True, help="Send the ephemerides first, so that the first epoch has a fix.")
+@sample_options
+@_number("--cn0", "strength_dbhz", 10, 60, 45, "Each satellite's C/N0 in radio samples, in dB-Hz.")
 def command(output_path: str, truth_path: str | None, nav_paths: tuple[str, ...], **options: Any) -> None:
     """Make the UBX stream of a module, with real navigation words, for a chosen place, time and motion.
 
-    Heights are above the ellipsoid. No data file is needed.
+    Heights are above the ellipsoid. No data file is needed. With --sample-rate it makes GPS L1 radio samples instead.
 
     Example: microfix simulate --at 63.82,20.31,55 --speed 15 --turn 2 --duration 5m --truth truth.csv -o drive.ubx
     """
@@ -77,6 +80,12 @@ def command(output_path: str, truth_path: str | None, nav_paths: tuple[str, ...]
 
     if truth_path == output_path == "-":
         raise RefusedError("the stream and the truth cannot both go to standard output; name a file for one")
+    form = format_of_samples(*(options.pop(name) for name in ("sample_rate_hz", "if_hz", "sample_format")))
+    strength_dbhz = options.pop("strength_dbhz")
+    if form:
+        if "G" not in options["systems"].upper():
+            raise RefusedError("radio samples hold only GPS: add G to --systems, or leave --sample-rate out")
+        options["systems"] = "G"
     scenario, constellation = _prepare(nav_paths, **options)
     with ExitStack() as stack:
         output = stack.enter_context(open_output(output_path, nav_paths))
@@ -88,7 +97,12 @@ def command(output_path: str, truth_path: str | None, nav_paths: tuple[str, ...]
             truth.write(TRUTH_HEADER.encode())
         advance = stack.enter_context(progress_bar("Simulating", epoch_count(scenario)))
         counts = set()
-        for done, moment in enumerate(simulate(scenario, constellation), 1):
+        moments = simulate(scenario, constellation)
+        if form:
+            from microfix_host.baseband.sky import sample_moments
+
+            moments = sample_moments(scenario, constellation, form, strength_dbhz, output.write)
+        for done, moment in enumerate(moments, 1):
             output.write(moment.data)
             if truth:
                 truth.write(moment.truth_row().encode())
