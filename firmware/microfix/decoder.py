@@ -21,6 +21,7 @@ _BASEBAND = const(0x42)
 _RAWX = const(0x15)
 _SFRBX = const(0x13)
 _RAWX_PRECEDENCE_S = const(60)
+_SAME_EPOCH_MS = const(20)
 _AGEING_BITS = const(9)  # held pages are looked over every 512 s
 _D1 = const(3)
 _D2 = const(4)
@@ -48,6 +49,7 @@ class Decoder:
         self._systems = b""
         self._rtcm: Any = None
         self._rawx_s = 0
+        self._other: tuple[int, int] | None = None  # the time of the latest epoch, unless it came from RAWX
         self._period = 0
 
     def feed(self, data: "bytes | bytearray | memoryview") -> None:
@@ -65,9 +67,11 @@ class Decoder:
     def deliver(self, epoch: Epoch) -> None:
         """Pass on a complete epoch, whose time also dates the navigation data."""
         # Beside RAWX, RTCM observations are the same again or a base station's.
-        if epoch is not self.epoch and abs(epoch.time_s - self._rawx_s) < _RAWX_PRECEDENCE_S:
-            self.count("duplicate_epochs")
-            return
+        if epoch is not self.epoch:
+            if abs(epoch.time_s - self._rawx_s) < _RAWX_PRECEDENCE_S:
+                self.count("duplicate_epochs")
+                return
+            self._other = epoch.time_s, epoch.time_ns
         if self.keeps_time or not self.store.time_s:
             self.store.time_s = epoch.time_s
         period = epoch.time_s >> _AGEING_BITS
@@ -79,53 +83,60 @@ class Decoder:
 
     def read_words(self, message: int, satellite: int, words: "bytes | memoryview", frequency_id: int = 0) -> None:
         """Take one subframe, page or string, as the 32-bit little-endian words that u-blox modules give."""
-        reader = self._word_readers.get(message)
-        if not reader:
-            module = __import__("microfix.navigation." + _WORD_MODULES[message], None, None, ("Reader",))
-            reader = self._word_readers[message] = module.Reader(self.store, self.count)
-        reader.read(satellite, words, frequency_id)
+        (self._word_readers.get(message) or self._load_reader(message)).read(satellite, words, frequency_id)
 
     def _read_frame(self, frame: memoryview) -> None:
         if self.on_frame:
             self.on_frame(frame[0], frame)
         if frame[0] != _UBX:
-            if not self._rtcm:
-                from microfix.navigation.rtcm import RtcmReader
+            (self._rtcm or self._load_rtcm()).read(frame)
+        elif frame[2] != _RXM:
+            if frame[2] in self.handlers:
+                self.handlers[frame[2]](frame)
+            elif frame[2] == _BASEBAND:
+                from microfix.navigation.baseband import BasebandReader
 
-                self._rtcm = RtcmReader(self)
-            self._rtcm.read(frame)
-        elif frame[2] == _RXM:
-            if not self._ubx:
-                from microfix.protocols import ubx
+                BasebandReader(self).read(frame)  # it makes itself the handler
+        elif frame[3] == _SFRBX:
+            self._read_sfrbx(frame, self._ubx or self._load_ubx())
+        elif frame[3] == _RAWX:
+            self._read_rawx(frame, self._ubx or self._load_ubx())
 
-                self._ubx = ubx
-                self._systems = ubx.system_table(self.settings.systems)
-            if frame[3] == _SFRBX:
-                self._read_sfrbx(frame)
-            elif frame[3] == _RAWX:
-                self._read_rawx(frame)
-        elif frame[2] in self.handlers:
-            self.handlers[frame[2]](frame)
-        elif frame[2] == _BASEBAND:
-            from microfix.navigation.baseband import BasebandReader
+    def _load_rtcm(self) -> "Any":
+        from microfix.navigation.rtcm import RtcmReader
 
-            BasebandReader(self).read(frame)  # it makes itself the handler
+        self._rtcm = RtcmReader(self)
+        return self._rtcm
 
-    def _read_sfrbx(self, frame: memoryview) -> None:
+    def _load_ubx(self) -> "Any":
+        from microfix.protocols import ubx
+
+        self._ubx = ubx
+        self._systems = ubx.system_table(self.settings.systems)
+        return ubx
+
+    def _load_reader(self, message: int) -> "PageReader":
+        module = __import__("microfix.navigation." + _WORD_MODULES[message], None, None, ("Reader",))
+        self._word_readers[message] = module.Reader(self.store, self.count)
+        return self._word_readers[message]
+
+    def _read_sfrbx(self, frame: memoryview, ubx: "Any") -> None:
         self.count("navigation_words")
-        route = self._ubx.route_words(frame, self._systems)
+        route = ubx.route_words(frame, self._systems, ubx.MESSAGES)
         if route >= 0:
-            self.read_words(route >> 9, route & 511, frame[14:], frame[9])
+            (self._word_readers.get(route >> 9) or self._load_reader(route >> 9)).read(
+                route & 511, frame[14:], frame[9]
+            )
             # Early firmware calls D2 by D1's signal number. Neither reader can make a set of the other's pages.
             if route >> 9 == _D1 and not frame[8] and not 5 < frame[7] < 59:
                 self.read_words(_D2, route & 511, frame[14:])
         elif route == -1:
             self.count("unknown_words")
 
-    def _read_rawx(self, frame: memoryview) -> None:
+    def _read_rawx(self, frame: memoryview, ubx: "Any") -> None:
         epoch = self.epoch
         previous_ns = epoch.time_ns
-        outcome = self._ubx.read_rawx(frame, epoch, self._systems)
+        outcome = ubx.read_rawx(frame, epoch, self._systems)
         if not outcome:
             self.count("timeless_epochs")
             return
@@ -140,4 +151,8 @@ class Decoder:
         if absurd:
             self.count("bad_measurements", absurd)
         self._rawx_s = epoch.time_s
-        self.deliver(epoch)
+        other, self._other = self._other, None
+        if other and abs((epoch.time_s - other[0]) * 1000 + (epoch.time_ns - other[1]) // 1000000) < _SAME_EPOCH_MS:
+            self.count("duplicate_epochs")
+        else:
+            self.deliver(epoch)

@@ -46,10 +46,6 @@ def bch(data: int) -> int:
     return data
 
 
-def subframe_number(words: "Words") -> int:
-    return words[1] >> 4 & 7 if (words[3] << 5 | words[2] >> 3) & 0x7FF == PREAMBLE else 0
-
-
 class Reader(PageReader):
     message = D1
     layouts: "tuple[Layout, ...]" = _LAYOUTS
@@ -57,7 +53,8 @@ class Reader(PageReader):
     checked_words = 10
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        return subframe_number(words) - 1
+        subframe = words[1] >> 4 & 7
+        return subframe - 1 if subframe < 4 and (words[3] << 5 | words[2] >> 3) & 0x7FF == PREAMBLE else -1
 
     def is_intact(self, words: "Words") -> bool:
         first, *others = struct.unpack_from("<10I", words)[: self.checked_words]

@@ -31,7 +31,8 @@ class Reader(beidou_d1.Reader):
     checked_words = 5
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        return ((words[6] << 2 | words[5] >> 6) & 15) - 1 if beidou_d1.subframe_number(words) == 1 else -1
+        page = (words[6] << 2 | words[5] >> 6) & 15
+        return page - 1 if page <= 10 and super().page_index(satellite, words) == 0 else -1
 
     def agree(self, sets: "list[int]") -> bool:
         return all(second == sets[0] + 3 * index for index, second in enumerate(sets))

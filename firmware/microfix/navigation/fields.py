@@ -12,7 +12,7 @@ Pieces with the same name add up, which joins split fields and packs flags. Valu
 """
 
 from microfix.core.gpstime import DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, nearest
-from microfix.core.portable import TYPE_CHECKING
+from microfix.core.portable import TYPE_CHECKING, micropython, ptr8
 from microfix.navigation.ephemeris import Glonass, Kepler, scale_bits
 
 if TYPE_CHECKING:
@@ -21,21 +21,43 @@ if TYPE_CHECKING:
     Layout = tuple[Any, ...]
 
 
+_scales: "dict[str, int]" = {}  # `scale_bits`, which is slow, remembered
+
+
+@micropython.viper
+def read_bits(data: ptr8, position: int, width: int) -> int:
+    """Up to 24 bits as an unsigned number. Positions count from the top bit of the first byte."""
+    at = position >> 3
+    value = data[at] & 255 >> (position & 7)
+    width += position & 7
+    while width > 8:
+        at += 1
+        value = value << 8 | data[at]
+        width -= 8
+    return value >> 8 - width
+
+
 def read_fields(
     layout: "Layout", data: "bytes | bytearray | memoryview", values: "dict[str, int]", sign_magnitude: bool = False
 ) -> "dict[str, int]":
-    """Add the fields at the start of `data` to `values`, and return it."""
-    bits = int.from_bytes(data, "big")
-    rest = 8 * len(data)
-    for at in range(0, len(layout), 3):
-        name, width, scale = layout[at], layout[at + 1], layout[at + 2]
+    """Add the fields at the start of `data` to `values`, and return it. `data` must hold them all."""
+    position = 0
+    entries = iter(layout)
+    for name, width, scale in zip(entries, entries, entries):
         size = abs(width)
-        rest -= size
         if name and name[0] != "_":
-            value = bits >> rest & (1 << size) - 1
+            value = read_bits(data, position, size if size <= 24 else size - 20)
+            if size > 24:
+                value = value << 20 | read_bits(data, position + size - 20, 20)
             if width < 0 and value >> size - 1:
                 value = (1 << size - 1) - value if sign_magnitude else value - (1 << size)
-            values[name] = values.get(name, 0) + (value << (scale_bits(name) if scale > 0 else 0) - scale)
+            if scale > 0:
+                if name not in _scales:
+                    _scales[name] = scale_bits(name)
+                scale -= _scales[name]
+            value <<= -scale
+            values[name] = values[name] + value if name in values else value
+        position += size
     return values
 
 

@@ -36,8 +36,8 @@ class Reader(galileo_inav.Reader):
     layouts = _LAYOUTS
     spans = bytes((0, 216, 0, 0))
     checked_spans = bytes((0, 240, 0, 0))
-    spare_bits = 2
+    crc_end = 238
     sources = 0x102  # E5a, with the clock for E1 and E5a
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        return (words[3] >> 2) - 1
+        return (words[3] >> 2) - 1 if words[3] >> 2 < 5 else -1

@@ -43,18 +43,18 @@ class Reader(PageReader):
     layouts: "tuple[Layout, ...]" = _LAYOUTS
     spans = bytes((2, 112, 16, 16, 0, 0))
     checked_spans = bytes((0, 114, 14, 110, 0, 0))  # the bits under the CRC, the CRC, and 4 more to fill the byte
-    spare_bits = 4
+    crc_end = 220
     sources = 0x205  # RINEX's flags: E1-B or E5b, with the clock for E1 and E5b
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        nominal = words[3] < 64 and words[19] >> 6 == 2  # even then odd, and not an alert page
-        return words[3] - 1 if nominal else -1
+        # The first byte is the word's type alone if an even half comes first, and it is not an alert page.
+        return words[3] - 1 if words[3] < 6 and words[19] >> 6 == 2 else -1
 
     def is_intact(self, words: "Words") -> bool:
         covered = bytearray(30)
         gather(words, self.checked_spans, covered)
         # Zeros after a message and its CRC leave the remainder zero.
-        covered[sum(self.checked_spans[at] for at in (1, 3)) // 8 - 1] &= -1 << self.spare_bits
+        covered[self.crc_end >> 3] &= 0xFF00 >> (self.crc_end & 7)
         return not crc24q(covered, 0, 30)
 
     def agree(self, sets: "list[int]") -> bool:

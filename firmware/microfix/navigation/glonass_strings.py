@@ -1,9 +1,9 @@
 """GLONASS L1 and L2: strings 1 to 4 of a frame (GLONASS ICD 5.1, 4.4 and 4.7)."""
 
-from microfix.core.portable import TYPE_CHECKING
+from microfix.core.portable import TYPE_CHECKING, micropython, ptr8
 from microfix.navigation.ephemeris import STRINGS
 from microfix.navigation.fields import build_glonass
-from microfix.navigation.pages import PageReader, gather
+from microfix.navigation.pages import PageReader
 
 if TYPE_CHECKING:
     from microfix.navigation.ephemeris import Glonass
@@ -33,16 +33,19 @@ _LAYOUTS = (
 # fmt: on
 
 
-def hamming(data: int) -> int:
+@micropython.viper
+def hamming(string: ptr8) -> int:
     """The eight check bits that follow a string's 77 data bits."""
-    digits = bin(data)
     check = 0
     place = 2
-    for at in range(len(digits) - 1, 1, -1):
+    position = 77
+    while position:
+        position -= 1
         place += 1 if place & place + 1 else 2  # powers of two are the check bits' own places
-        if digits[at] == "1":
-            check ^= place
-    return check | (digits.count("1") + bin(check).count("1") & 1) << 7
+        if string[position >> 3] << (position & 7) & 128:
+            check ^= place | 128
+    # The eighth makes the parity of the whole string even.
+    return check ^ (0x6996 >> ((check ^ (check & 127) >> 4) & 15) & 1) << 7
 
 
 class Reader(PageReader):
@@ -53,13 +56,10 @@ class Reader(PageReader):
     sign_magnitude = True
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        return (words[3] >> 3) - 1
+        return (words[3] >> 3) - 1 if words[3] >> 3 < 5 else -1
 
     def is_intact(self, words: "Words") -> bool:
-        string = bytearray(11)
-        gather(words, b"\0\x58\0\0", string)
-        bits = int.from_bytes(string, "big") >> 3
-        return hamming(bits >> 8) == bits & 255
+        return hamming(self.page) == (words[10] << 5 | words[9] >> 3) & 255
 
     def build(self, values: "dict[str, int]", issue: int) -> "Glonass | None":
         if values.pop("number") not in (0, values["satellite"] & 63):

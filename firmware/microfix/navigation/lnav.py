@@ -5,7 +5,7 @@ import struct
 from microfix.core.gpstime import DAY_S, WEEK_S, nearest
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.navigation.ephemeris import ALERT, LNAV
-from microfix.navigation.fields import build_kepler
+from microfix.navigation.fields import build_kepler, read_bits
 from microfix.navigation.pages import PageReader, gather
 
 if TYPE_CHECKING:
@@ -44,7 +44,10 @@ def parity(data: int, previous: int) -> int:
     data |= (previous & 3) << 24
     bits = 0
     for mask in (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA27):  # table 20-XIV
-        bits = bits << 1 | bin(data & mask).count("1") & 1
+        mask &= data
+        mask ^= mask >> 16
+        mask ^= mask >> 8
+        bits = bits << 1 | 0x6996 >> ((mask ^ mask >> 4) & 15) & 1  # the constant lists the parity of 0 to 15
     return bits
 
 
@@ -58,16 +61,18 @@ class Reader(PageReader):
         if (words[3] << 2 | words[2] >> 6) & 255 != PREAMBLE:  # CNAV is ten words too
             return -1
         subframe = words[5] & 7
-        if 3 < subframe < 6 and (words[11] << 2 | words[10] >> 6) & 63 == IONOSPHERE_PAGE_ID:
+        if subframe < 4:
+            return subframe - 1
+        if subframe < 6 and (words[11] << 2 | words[10] >> 6) & 63 == IONOSPHERE_PAGE_ID:
             self._read_ionosphere(satellite < 64, words)
-        return subframe - 1
+        return -1
 
     def is_intact(self, words: "Words") -> bool:
         bits = 0
-        for word in struct.unpack_from("<10I", words):
+        for word in range(10):
             inverted = 63 * (bits & 1)  # a u-blox turns the whole word upright, its parity too
-            bits = parity(word >> 6 & 0xFFFFFF, bits)
-            if bits != word & 63 ^ inverted:
+            bits = parity(read_bits(self.page, 24 * word, 24), bits)
+            if bits != words[4 * word] & 63 ^ inverted:
                 return False
         return True
 
@@ -82,10 +87,10 @@ class Reader(PageReader):
         return build_kepler(values)
 
     def _read_ionosphere(self, from_gps: bool, words: "Words") -> None:
+        gather(words, self.spans, self.page)
         if not self.is_intact(words):
             self.count("bad_words")
             return
-        gather(words, self.spans, self.page)
         fields = struct.unpack_from(IONOSPHERE_PAGE, self.page)
         store = self.store
         if any(fields[1:9]) and (from_gps or not self.gps_ionosphere):

@@ -5,7 +5,7 @@ and only a page that brings news is checked and decoded.
 """
 
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr8
-from microfix.navigation.fields import read_fields
+from microfix.navigation.fields import read_bits, read_fields
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -51,7 +51,8 @@ def gather(words: ptr8, spans: ptr8, page: ptr8):  # type: ignore[no-untyped-def
 
 
 @micropython.viper
-def _differs(page: ptr8, held: ptr8, masks: ptr8, start: int, size: int) -> bool:
+def _differs(page: ptr8, held: ptr8, masks: ptr8, index: int, size: int) -> bool:
+    start = index * size
     while size:
         size -= 1
         if (page[size] ^ held[_PAGES + start + size]) & masks[start + size]:
@@ -76,24 +77,25 @@ class PageReader:
         self.held: dict[int, bytearray] = {}
         self.collecting: dict[int, list[int]] = {}  # for a satellite with news: the set of each page held
         self.masks = b""
-        self.set_fields = []  # by page: the bits after "_set", and its mask
+        self.set_fields = bytearray()  # by page: the position and width of "_set"
         for layout in self.layouts:
-            mask, rest, set_field = 0, 8 * size, (0, 0)
+            mask, position, set_field = 0, 0, (0, 0)
             for at in range(0, len(layout), 3):
                 name, width = layout[at], abs(layout[at + 1])
-                rest -= width
                 if name == "_set":
-                    set_field = (rest, (1 << width) - 1)
+                    set_field = (position, width)
+                position += width
                 if name and name[0] != "_":
-                    mask |= (1 << width) - 1 << rest
+                    mask |= (1 << width) - 1 << 8 * size - position
             self.masks += mask.to_bytes(size, "big")
-            self.set_fields.append(set_field)
+            self.set_fields.extend(bytes(set_field))
 
     def page_index(self, satellite: int, words: "Words") -> int:
-        """Which of the layouts the words have; out of their range for any other page."""
+        """Which of the layouts the words have; negative for any other page."""
         raise NotImplementedError
 
     def is_intact(self, words: "Words") -> bool:
+        """Whether the words pass their check. Their data bits are in `self.page`."""
         raise NotImplementedError
 
     def agree(self, sets: "list[int]") -> bool:
@@ -105,24 +107,21 @@ class PageReader:
 
     def read(self, satellite: int, words: "Words", frequency_id: int) -> None:
         index = self.page_index(satellite, words)
-        if not 0 <= index < len(self.layouts):
+        if index < 0:
             return
-        page = self.page
-        size = len(page)
-        gather(words, self.spans, page)
-        held = self.held.get(satellite)
-        sets = self.collecting.get(satellite)
-        if held:
-            held[_LIVES] = 2
-            if (
-                not sets
-                and satellite in self.store.records
-                and not _differs(page, held, self.masks, index * size, size)
-            ):
+        gather(words, self.spans, self.page)
+        if satellite in self.held:
+            self.held[satellite][_LIVES] = 2
+            settled = satellite in self.store.records and satellite not in self.collecting
+            if settled and not _differs(self.page, self.held[satellite], self.masks, index, len(self.page)):
                 return
+        self._collect(satellite, words, frequency_id, index)
+
+    def _collect(self, satellite: int, words: "Words", frequency_id: int, index: int) -> None:
         if not self.is_intact(words):
             self.count("bad_words")
             return
+        held, sets, size = self.held.get(satellite), self.collecting.get(satellite), len(self.page)
         pages = range(len(self.layouts))
         if not held or self.in_order and not (sets and index):
             sets = [_MISSING for _ in pages]
@@ -132,7 +131,7 @@ class PageReader:
         held[_LIVES] = 2
         held[_FREQUENCY_ID] = frequency_id
         start = _PAGES + index * size
-        held[start : start + size] = page
+        held[start : start + size] = self.page
         sets[index] = self._set_of(held, index)
         self.collecting[satellite] = sets
         self._publish(satellite)
@@ -151,13 +150,9 @@ class PageReader:
                 del self.held[satellite]
                 self.collecting.pop(satellite, None)
 
-    def _page(self, held: bytearray, index: int) -> bytearray:
-        start = _PAGES + index * len(self.page)
-        return held[start : start + len(self.page)]
-
     def _set_of(self, held: bytearray, index: int) -> int:
-        rest, mask = self.set_fields[index]
-        return int.from_bytes(self._page(held, index), "big") >> rest & mask
+        start = _PAGES + index * len(self.page)
+        return read_bits(held, 8 * start + self.set_fields[2 * index], self.set_fields[2 * index + 1])
 
     def _publish(self, satellite: int) -> None:
         sets, held, now_s = self.collecting[satellite], self.held[satellite], self.store.time_s
@@ -165,7 +160,7 @@ class PageReader:
             return
         values = {"satellite": satellite, "message": self.message, "sent_s": now_s, "channel": held[_FREQUENCY_ID] - 7}
         for index, layout in enumerate(self.layouts):
-            read_fields(layout, self._page(held, index), values, self.sign_magnitude)
+            read_fields(layout, held[_PAGES + index * len(self.page) :], values, self.sign_magnitude)
         ephemeris = self.build(values, sets[0])
         if not ephemeris:
             self.count("bad_ephemerides")

@@ -22,14 +22,25 @@ _SPARE_BYTES = const(256)
 
 
 @micropython.viper
-def _checksum(data: ptr8, at: int, end: int) -> int:
-    """UBX's CK_A and CK_B, as a little-endian number. The sums fit 31 bits once masked, and may wrap before."""
-    first = 0
-    second = 0
-    while at < end:
+def _checksum(at: int, first: int, second: int, data: ptr8, end: int) -> int:
+    """UBX's CK_A and CK_B over data[at:end], added to `first` and `second`, as a little-endian number.
+
+    The three busiest variables come first because viper keeps those in registers.
+    """
+    while (end - at) & 3:
         first += data[at]
         second += first
         at += 1
+    while at < end:
+        first += data[at]
+        second += first
+        first += data[at + 1]
+        second += first
+        first += data[at + 2]
+        second += first
+        first += data[at + 3]
+        second += first
+        at += 4
     return first & 255 | (second & 255) << 8
 
 
@@ -76,7 +87,7 @@ def _is_crowded(data: ptr8, at: int, end: int) -> bool:
 
 def ubx_frame(message_class: int, message_id: int, payload: bytes = b"") -> bytes:
     frame = bytes((UBX, 0x62, message_class, message_id, len(payload) & 255, len(payload) >> 8)) + payload
-    return frame + _checksum(frame, 2, len(frame)).to_bytes(2, "little")
+    return frame + _checksum(2, 0, 0, frame, len(frame)).to_bytes(2, "little")
 
 
 class Framer:
@@ -96,17 +107,19 @@ class Framer:
         self.protocol = 0  # of the latest good frame
 
     def feed(self, data: "bytes | bytearray | memoryview") -> None:
-        data = memoryview(data)
         while data:
-            if self.end == len(self.buffer):
-                self._make_room()
-            end = self.end
-            size = min(len(data), len(self.buffer) - end)
-            self.end = end + size
-            self.buffer[end : end + size] = data[:size]
-            data = data[size:]
-            if self.end - self.start >= self.needed:
-                self._scan()
+            start = self.end
+            room = len(self.buffer) - start
+            if len(data) <= room:
+                self.end = end = start + len(data)
+                self.buffer[start:end] = data
+                if end - self.start >= self.needed:
+                    self._scan()
+                return
+            data = memoryview(data)
+            self.feed(data[:room])
+            data = data[room:]
+            self._make_room()
 
     def finish(self) -> None:
         """No more is coming: give up on unfinished frames, and deliver the good ones that they hide."""
@@ -122,6 +135,13 @@ class Framer:
             self.count("torn_bytes", torn)
         self.doubt = 0
 
+    def _crc24q(self, data: memoryview, start: int, end: int) -> int:
+        """Loads the real function, which then stands in its place. A stream of UBX never needs it."""
+        from microfix.protocols.crc import crc24q
+
+        self._crc24q = crc24q  # type: ignore[method-assign]
+        return crc24q(data, start, end)
+
     def _make_room(self) -> None:
         waiting = self.buffer[self.start :]
         if self.needed + _SPARE_BYTES // 2 > len(self.buffer):
@@ -134,6 +154,7 @@ class Framer:
     def _scan(self) -> bool:
         """Judge every frame that is complete, and say whether any was good."""
         buffer, at, filled = self.buffer, self.start, self.end
+        self.needed = 1
         found = False
         skipped = 0
         while True:
@@ -148,16 +169,13 @@ class Framer:
             if start < self.doubt and _is_crowded(buffer, start, at):
                 good = False
             elif protocol == UBX:
-                good = _checksum(buffer, start + 2, at - 2) == buffer[at - 2] | buffer[at - 1] << 8
+                good = _checksum(start + 2, 0, 0, buffer, at - 2) == buffer[at - 2] | buffer[at - 1] << 8
             else:
-                from microfix.protocols.crc import crc24q
-
-                good = not crc24q(buffer, start, at)
+                good = not self._crc24q(buffer, start, at)
             if good:
                 found = True
                 self.protocol = protocol
                 self.start = at  # first, so that a frame whose handler raises is not delivered again
-                self.needed = 1
                 self.on_frame(buffer[start:at])
             else:
                 if start >= self.doubt or protocol == self.protocol:  # else it is a chance pattern in a damaged frame

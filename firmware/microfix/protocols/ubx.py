@@ -40,7 +40,7 @@ MESSAGES = (
     b"0-----------0---"  # LNAV
     b"5-5-------------"  # strings
 )
-_WORD_COUNTS = b"\x0a\x08\x08\x0a\x0a\x04"  # by message: the fewest that hold it
+_WORD_COUNTS = const(0x4AA88A)  # a digit for each message, from the right: the fewest words that hold it
 
 _SATELLITE = const(0)
 _BAND = const(1)
@@ -186,14 +186,14 @@ def read_rawx(frame: memoryview, epoch: "Epoch", systems: bytes) -> "tuple[int |
     return leap_s if status & 1 and 0 <= leap_s < 60 else None, tally >> 8, absurd
 
 
-def route_words(frame: memoryview, systems: bytes) -> int:
+@micropython.viper
+def route_words(frame: ptr8, systems: ptr8, messages: ptr8) -> int:
     """For a SFRBX frame, `message << 9 | satellite`; or -1 if nothing here can read it, and -2 if it is not wanted."""
-    if len(frame) < 32:
+    words = (frame[4] | frame[5] << 8) - 8 >> 2
+    if words < 4 or frame[6] > 6 or frame[7] < 1 or frame[7] > 63 or frame[8] > 15:
         return -1
-    gnss, number, signal = frame[6], frame[7], frame[8]
-    if gnss > 6 or signal > 15 or not 0 < number < 64:
+    system = systems[frame[6]]
+    message = messages[frame[6] << 4 | frame[8]] - 48
+    if message < 0 or words < (_WORD_COUNTS >> (message << 2) & 15):
         return -1
-    message = MESSAGES[gnss << 4 | signal] - 48
-    if message < 0 or len(frame) - 16 >> 2 < _WORD_COUNTS[message]:
-        return -1
-    return -2 if systems[gnss] == UNWANTED else message << 9 | systems[gnss] << 6 | number
+    return -2 if system == UNWANTED else message << 9 | system << 6 | frame[7]

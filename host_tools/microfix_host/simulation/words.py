@@ -35,6 +35,7 @@ _INAV_OTHER_LAYOUTS = {  # the spare word and UTC's, which other decoders wait f
     6: ("_page", 6, 0, "", 56, 0, "_leap", 8, 0, "", 27, 0, "_leap", 8, 0, "_time", 20, 0),
 }
 _LNAV_HEAD = lnav.Reader.layouts[0][:21]
+_D1_ALMANAC = (*beidou_d1.HEAD, "", 1, 0, "_page", 7, 0)
 _FNAV_DUMMY_PAGE = 63
 
 
@@ -197,7 +198,7 @@ def _beidou_words(ephemeris: Kepler, start_s: int) -> list[int]:
     if index < len(reader.layouts):
         bits = _page(reader, ephemeris, index, moment)
     else:
-        bits = write_fields(beidou_d1.HEAD, moment, _size(reader))
+        bits = write_fields(_D1_ALMANAC, moment | {"_page": second // 30 % 24 + 1}, _size(reader))
     first, *others = _split(_scatter(bits, reader.spans, 10), 10)
     return [
         first | _bch(first >> 4 & 2047),
@@ -217,7 +218,7 @@ def _glonass_words(ephemeris: Glonass, start_s: int) -> list[int]:
     else:
         bits = write_fields(reader.layouts[0], moment, _size(reader))
     joined = _scatter(bits, reader.spans, 4)
-    return _split(joined | _hamming(joined >> 51) << 43, 4)
+    return _split(joined | _hamming((joined >> 48).to_bytes(10)) << 43, 4)
 
 
 _parity = lru_cache(8192)(lnav.parity)
