@@ -3,7 +3,7 @@
 import re
 from enum import Enum
 
-from microfix_host.inputs.source import Source
+from microfix_host.inputs.source import NO_BREAK_SPACE, Source
 
 _FIRST_LINE = re.compile(rb"^ *\d(?:\.\d*)? +([A-Z])[ -~]{0,60}RINEX VERSION / TYPE", re.IGNORECASE | re.MULTILINE)
 _HEAD_BYTES = 1024
@@ -21,7 +21,7 @@ def identify(source: Source) -> Kind:
     head = source.peek(_HEAD_BYTES)
     if len(head) < _HEAD_BYTES and not head.strip():
         return Kind.EMPTY
-    match = _FIRST_LINE.search(head.replace(b"\r", b"\n"))
+    match = _FIRST_LINE.search(head.replace(b"\r", b"\n").replace(NO_BREAK_SPACE, b" ").expandtabs())
     if not match:
         return Kind.RAW
     letter = match[1].upper()

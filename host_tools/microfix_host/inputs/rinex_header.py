@@ -27,7 +27,7 @@ NumberedLines = Iterator[tuple[int, bytes]]
 _LABEL = re.compile(
     r"(RINEX VERSION / TYPE|END OF HEADER|# / TYPES OF OBSERV|SYS / # / OBS TYPES|SYS / SCALE FACTOR|OBS SCALE FACTOR"
     r"|WAVELENGTH FACT L1/2|GLONASS SLOT / FRQ #|TIME OF FIRST OBS|APPROX POSITION XYZ|ANTENNA: DELTA H/E/N"
-    r"|MARKER NAME|REC # / TYPE / VERS|LEAP SECONDS|ION ALPHA|ION BETA|IONOSPHERIC CORR)\s*$",
+    r"|MARKER NAME|REC # / TYPE / VERS|LEAP SECONDS|ION ALPHA|ION BETA|IONOSPHERIC CORR)(?!.*COMMENT)",
     re.IGNORECASE,
 )
 _TYPE = re.compile(r"[A-Z][0-9A-Z][A-Za-z]?")
@@ -93,15 +93,15 @@ class Header:
     def take(self, source: Source, line_number: int, line: bytes) -> str | None:
         """Apply one header line, and give its label if it is one that matters here."""
         try:
-            text = line[:200].decode()
+            text = line[:200].expandtabs().decode()
         except UnicodeDecodeError:
-            text = line[:200].decode("latin-1")
-        match = _LABEL.search(text, 20)  # accents and tabs move a label away from its column
+            text = line[:200].expandtabs().decode("latin-1")
+        match = _LABEL.search(text, 40)  # wide characters move a label away from its column
         if not match:
             return None
         label = match[1].upper()
         try:
-            self._apply(label, text[: match.start()].expandtabs().ljust(60))
+            self._apply(label, text[: match.start()].ljust(60))
         except (ValueError, OverflowError):
             source.warn(f"line {line_number}: cannot read this {label} line")
         return label

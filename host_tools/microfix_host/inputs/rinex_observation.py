@@ -20,7 +20,7 @@ _POWER_FAILURE, _SLIP_RECORDS = 1, 6  # epoch flags; those between them announce
 # The time, which an event may leave blank, the flag, and the count of satellites or of header lines.
 _EPOCH_LINES = (
     re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26}(?=  [2-5]))  ([ \d])([ \d]{0,3})"),
-    re.compile(rb"> *((?:\d+ +){5}\d*\.\d*)? +(\d)([ \d]{2}\d|\s+\d+|\s*$)"),
+    re.compile(rb">(?: *((?:\d+ +){5}\d*\.\d*)| {9}) +(\d)([ \d]{2}\d|\s+\d+|\s*$)"),
 )
 
 
@@ -68,7 +68,7 @@ class Observations:
     def _batches(self) -> Iterator[list[Record]]:
         """Runs of epochs under one header. An epoch ends where the next begins, so damage spoils only its own."""
         batch: list[Record] = []
-        size = 0
+        size, previous = 0, (0, 0)
         line_number, line, _ = self._read_body([], 0)
         while line:
             match = _EPOCH_LINES[self.header.version >= 3].match(line[:80])
@@ -96,6 +96,9 @@ class Observations:
                 fault = "skipped a damaged epoch" if line else "the file is cut short in this epoch, which is left out"
                 self.source.warn(f"line {start}: {fault}")
                 continue
+            if previous == (time_s, time_ns):  # joined files often share an epoch
+                continue
+            previous = time_s, time_ns
             batch.append(Record(start, self.header.gps_time_s(time_s), time_ns, flag == _POWER_FAILURE, names, body))
             size += len(body) + 1
         if batch:
@@ -130,10 +133,10 @@ class Observations:
     ) -> tuple[bytes, list[bytes]]:
         """The satellites' names and their lines. Raises ValueError if those do not make a whole epoch."""
         lines_each = self._lines_each()
-        if is_last and not self.source.ends_in_newline and body:
-            last = body[-1][0 if lines_each else NAME_WIDTH :]
-            if 0 < len(last.rstrip()) % FIELD_WIDTH < VALUE_WIDTH:
-                raise ValueError("a torn value")
+        if is_last and not self.source.ends_in_newline:
+            filled = len(body[-1].rstrip()) - (0 if lines_each else NAME_WIDTH) if body else None
+            if filled is None or 0 < filled % FIELD_WIDTH < VALUE_WIDTH:
+                raise ValueError("a torn line")
         if not lines_each:
             body = [line for line in body if line[1:NAME_WIDTH].strip().isdigit() and len(line) >= NAME_WIDTH]
             if is_last and len(body) < count:

@@ -10,6 +10,7 @@ from microfix_host.errors import RefusedError
 
 CHUNK_BYTES = 1 << 16
 MAX_LINE_BYTES = 16384  # a RINEX 3 record of 999 observation types is just under this
+NO_BREAK_SPACE = "\xa0".encode()  # text copied from a web page has them
 _MAX_WARNINGS = 5
 
 
@@ -67,6 +68,7 @@ class Source(io.RawIOBase):
         count = 0
         for chunk in self.chunks():
             text = rest + (re.sub(b"\0+", b"\n", chunk) if b"\0" in chunk else chunk)  # a power cut leaves zeros
+            text = text.replace(NO_BREAK_SPACE, b" ")
             whole = text.removesuffix(b"\r").removesuffix(b"\r")  # a line feed may follow in the next chunk
             lines = whole.replace(b"\r\r\n", b"\n").splitlines()
             rest = (lines.pop() if lines and not whole.endswith(b"\n") else b"") + text[len(whole) :]

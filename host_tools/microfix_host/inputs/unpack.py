@@ -9,10 +9,8 @@ import os
 import re
 import shutil
 import stat
-import subprocess
 import sys
 import tempfile
-import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +18,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from microfix_host.errors import RefusedError
+from microfix_host.inputs.compact_rinex import restored
 from microfix_host.inputs.source import CHUNK_BYTES, Origin, Source
 
 MAX_LAYERS = 5
@@ -83,7 +82,7 @@ def _unpack(source: Source, stack: ExitStack) -> list[Source]:
         source.read(len(codecs.BOM_UTF8))
         layer, chunks = "byte-order mark", source.chunks()
     elif b"COMPACT RINEX FORMAT" in head:
-        layer, chunks = "Hatanaka", _restored(source, stack)
+        layer, chunks = "Hatanaka", _limited(source, restored(source, stack))
     else:
         return [source]
     return _unpack(Source(source.name, chunks, source.origin, (*source.packing, layer)), stack)
@@ -94,13 +93,20 @@ def _check_expansion(source: Source, unpacked_bytes: int) -> None:
         raise source.refusal(f"it unpacks to more than {MAX_EXPANSION} times its size, which no recording does")
 
 
+def _limited(source: Source, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        _check_expansion(source, size)
+        yield chunk
+
+
 def _decompressed(source: Source, open_stream: Callable[[], Any]) -> Iterator[bytes]:
     size = 0
     try:
         stream = open_stream()
-        while chunk := stream.read1(CHUNK_BYTES):
+        for chunk in _limited(source, iter(lambda: stream.read1(CHUNK_BYTES), b"")):
             size += len(chunk)
-            _check_expansion(source, size)
             yield chunk
     except (*_DAMAGE, RuntimeError) as error:  # zipfile raises the last for a password or an unknown method
         if not size:
@@ -161,49 +167,3 @@ def _narrowed(source: Source, encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     for chunk in source.chunks():
         yield decoder.decode(chunk).replace("\ufeff", "").encode("latin-1", "replace")
-
-
-def _restored(source: Source, stack: ExitStack) -> Iterator[bytes]:
-    """Hatanaka's own program, run as a filter: the functions of its package would hold the whole file in memory."""
-    from importlib.resources import files
-
-    program = files("hatanaka.bin") / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
-    complaints = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    process = subprocess.Popen([str(program), "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=complaints)
-    stdin, stdout = process.stdin, process.stdout
-    assert stdin and isinstance(stdout, io.BufferedReader)
-    for clean_up in (stdout.close, process.wait, process.kill):
-        stack.callback(clean_up)
-    refusals: list[RefusedError] = []
-
-    def supply() -> None:
-        try:
-            with suppress(OSError, ValueError), stdin:  # the program has ended, or the file has been closed
-                stdin.writelines(_compact_lines(source))
-        except RefusedError as error:
-            refusals.append(error)
-
-    threading.Thread(target=supply, daemon=True).start()
-    size = 0
-    while chunk := stdout.read1(CHUNK_BYTES):
-        size += len(chunk)
-        _check_expansion(source, size)
-        yield chunk
-    if refusals:
-        raise refusals[0]
-    if process.wait():
-        complaints.seek(0)
-        complaint = ascii(" ".join(complaints.read(300).decode("latin-1").split("start>")[0].split()))[1:-1]
-        if not size:
-            raise source.refusal(f"cannot restore the Hatanaka data ({complaint}); fetch or copy it again")
-        source.warn(f"the Hatanaka data is damaged or cut short after {size:,} restored bytes ({complaint})")
-
-
-def _compact_lines(source: Source) -> Iterator[bytes]:
-    """The lines with plain endings. A torn last line stays torn, or its digits would be taken for a whole number."""
-    held = None
-    for line in source.lines():
-        if held is not None:
-            yield held + b"\n"
-        held = line
-    yield (held or b"") + b"\n" * source.ends_in_newline

@@ -48,18 +48,24 @@ class Run:
         if self.recording.base:
             items = checking_base(items, self.settings, summary.base_stated_by, summary.notes.append)
         solve = self._solve_here if self.request.target == "host" else self._solve_on_board
-        for fix in self._stack.enter_context(closing(solve(items))):
-            summary.add(fix)
-            self.advance(origin.position, f"{summary.fixes:,} fixes")
-            yield fix
+        try:
+            for fix in self._stack.enter_context(closing(solve(items))):
+                summary.add(fix)
+                self.advance(origin.position, f"{summary.fixes:,} fixes")
+                yield fix
+        except KeyboardInterrupt:
+            if not (self.is_live and summary.fixes):  # a stream has no other end, and cannot be read again
+                raise
 
     def _solve_here(self, items: Iterable[Item]) -> Generator[Fix, None, None]:
         receiver, summary = Receiver(self.settings), self.summary
-        for item in items:
-            yield from give(receiver, item)
-        yield from receiver.finish()
-        summary.counters, summary.broadcast_leap_s = receiver.counters, receiver.store.broadcast_leap_s
-        summary.has_ionosphere = receiver.store.ionosphere is not None
+        try:
+            for item in items:
+                yield from give(receiver, item)
+            yield from receiver.finish()
+        finally:
+            summary.counters, summary.broadcast_leap_s = receiver.counters, receiver.store.broadcast_leap_s
+            summary.has_ionosphere = receiver.store.ionosphere is not None
 
     def _solve_on_board(self, items: Iterable[Item]) -> Generator[Fix, None, None]:
         request, summary = self.request, self.summary
