@@ -1,0 +1,1 @@
+"""Carrying corrections from an NTRIP caster to a board, and the board's position back."""
