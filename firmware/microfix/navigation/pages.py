@@ -66,7 +66,7 @@ class PageReader:
     message = 0
     layouts: "tuple[Layout, ...]" = ()  # by page; the field "_set" tells which set a page belongs to
     spans = b""  # where a page's bits lie in the words, as `gather` reads it
-    in_order = False  # whether pages count only from the first one on
+    in_order = False  # whether a page voids those after it
     sign_magnitude = False
 
     def __init__(self, store: "NavigationStore", count: "Callable[[str], None]") -> None:
@@ -114,6 +114,8 @@ class PageReader:
             self.held[satellite][_LIVES] = 2
             settled = satellite in self.store.records and satellite not in self.collecting
             if settled and not _differs(self.page, self.held[satellite], self.masks, index, len(self.page)):
+                if self.in_order:  # so that news in a later page need not wait for the next frame
+                    self._keep(self.held[satellite], index)
                 return
         self._collect(satellite, words, frequency_id, index)
 
@@ -121,17 +123,18 @@ class PageReader:
         if not self.is_intact(words):
             self.count("bad_words")
             return
-        held, sets, size = self.held.get(satellite), self.collecting.get(satellite), len(self.page)
-        pages = range(len(self.layouts))
-        if not held or self.in_order and not (sets and index):
-            sets = [_MISSING for _ in pages]
-            held = self.held[satellite] = held or bytearray(_PAGES + len(self.masks))
-        elif not sets:
-            sets = [self._set_of(held, other) for other in pages]
+        held = self.held.get(satellite)
+        sets = self.collecting.get(satellite)
+        if not sets:
+            sets = [self._set_of(held, other) if held else _MISSING for other in range(len(self.layouts))]
+            if self.in_order and not sets[0]:  # nothing tells the frames apart
+                sets[0] = _MISSING
+        if self.in_order:
+            sets[index:] = [_MISSING] * (len(sets) - index)
+        held = self.held[satellite] = held or bytearray(_PAGES + len(self.masks))
         held[_LIVES] = 2
         held[_FREQUENCY_ID] = frequency_id
-        start = _PAGES + index * size
-        held[start : start + size] = self.page
+        self._keep(held, index)
         sets[index] = self._set_of(held, index)
         self.collecting[satellite] = sets
         self._publish(satellite)
@@ -149,6 +152,10 @@ class PageReader:
             else:
                 del self.held[satellite]
                 self.collecting.pop(satellite, None)
+
+    def _keep(self, held: bytearray, index: int) -> None:
+        start = _PAGES + index * len(self.page)
+        held[start : start + len(self.page)] = self.page
 
     def _set_of(self, held: bytearray, index: int) -> int:
         start = _PAGES + index * len(self.page)

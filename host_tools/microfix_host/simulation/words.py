@@ -35,6 +35,7 @@ _INAV_OTHER_LAYOUTS = {  # the spare word and UTC's, which other decoders wait f
     6: ("_page", 6, 0, "", 56, 0, "_leap", 8, 0, "", 27, 0, "_leap", 8, 0, "_time", 20, 0),
 }
 _LNAV_HEAD = lnav.Reader.layouts[0][:21]
+_LNAV_DUMMY_FILL = int("10" * 91 + "00", 2)  # IS-GPS-200 20.3.3.5.1.2: a page with no satellite's almanac
 _D1_ALMANAC = (*beidou_d1.HEAD, "", 1, 0, "_page", 7, 0)
 _FNAV_DUMMY_PAGE = 63
 
@@ -84,6 +85,8 @@ def lnav_words(ephemeris: Kepler, start_s: int, ionosphere: Sequence[float], as_
             terms = [max(-128, min(127, step)) for step in steps]
             page = struct.pack(lnav.IONOSPHERE_PAGE, page_id, *terms, b"", leap_s, (week - 1) % 256, 7, leap_s)
             bits |= int.from_bytes(page + bytes(2))
+        else:
+            bits |= _LNAV_DUMMY_FILL
     words, check = [], 0
     for number in range(10):
         data = bits >> 24 * (9 - number) & 0xFFFFFF
