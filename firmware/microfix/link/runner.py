@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from microfix.core.fix import Fix
 
 MESSAGE_CLASS = const(0x4D)
-MOST_PAYLOAD = const(512)
+MOST_PAYLOAD = const(510)  # with its checksum, whole blocks of the heap
 # The ids of the messages that every replay uses. The others are in items.py.
 RAW = const(0)  # a piece of a module's stream
 PAUSE = const(1)  # the host sends no more until it reads `#ready`
@@ -30,7 +30,7 @@ class Runner:
         self.write = write
         self.lap = lap
         self.items: Any = None
-        self.buffer = memoryview(bytearray(MOST_PAYLOAD + 8))
+        self.buffer = memoryview(bytearray(MOST_PAYLOAD + 2))
         if nmea:
             from microfix.output.nmea import NmeaWriter
 
@@ -46,16 +46,18 @@ class Runner:
         buffer = self.buffer
         if source.readinto(buffer, 6) != 6:
             return False
-        end = 8 + (buffer[4] | buffer[5] << 8)
-        source.readinto(buffer[6:end])
-        return self.read_frame(buffer[:end])
+        message, size = buffer[3], buffer[4] | buffer[5] << 8
+        source.readinto(buffer, size + 2)
+        return self._take(message, buffer[:size])
 
     def read_frame(self, frame: memoryview) -> bool:
         """Act on one whole frame, and say whether more will come. On a serial line, a Framer calls this."""
-        message = frame[3]
+        return self._take(frame[3], frame[6:-2])
+
+    def _take(self, message: int, payload: memoryview) -> bool:
         receiver = self.receiver
         if message == RAW:
-            receiver.feed(frame[6:-2])
+            receiver.feed(payload)
         elif message == PAUSE:
             self.write(b"#ready\n")
         elif message == END:
@@ -68,7 +70,7 @@ class Runner:
                 from microfix.link.items import ItemReader
 
                 self.items = ItemReader(receiver, self.report)
-            self.items.read(message, frame[6:-2])
+            self.items.read(message, payload)
         return True
 
     def report(self, fix: "Fix") -> None:

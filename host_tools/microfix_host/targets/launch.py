@@ -59,7 +59,7 @@ def prepared(
     architecture = m4.ARCHITECTURE if target == "m4" else None
     script = compile_module(source, f"{_SCRIPT}.py", architecture)
     with tempfile.TemporaryDirectory(prefix="microfix-board-") as folder:
-        write_files({**engine_files(architecture), f"{_SCRIPT}.mpy": script, **(files or {})}, Path(folder))
+        write_files({**engine_files(architecture, source), f"{_SCRIPT}.mpy": script, **(files or {})}, Path(folder))
         yield command, Path(folder)
 
 
