@@ -35,10 +35,14 @@ module baseband_bench #(
 
     initial if ($value$plusargs("samples=%s", path)) file = $fopen(path, "rb");
 
-    baseband #(
+    baseband
+`ifndef NETLIST  // whose parameters were fixed when it was synthesised
+    #(
         .CLOCK_HZ(CLOCK_HZ), .SAMPLE_RATE_HZ(SAMPLE_RATE_HZ), .IF_HZ(IF_HZ), .QUADRATURE(QUADRATURE),
         .CHANNELS(CHANNELS), .BAUD(BAUD)
-    ) baseband (.clock, .sample_valid, .sample_i(sample[3:2]), .sample_q(sample[1:0]), .uart_rx, .uart_tx, .overrun);
+    )
+`endif
+    baseband (.clock, .sample_valid, .sample_i(sample[3:2]), .sample_q(sample[1:0]), .uart_rx, .uart_tx, .overrun);
 
     always @(posedge clock) begin
         clocks <= clocks == CLOCK_HZ / 2000 - 1 ? 0 : clocks + 1;

@@ -90,6 +90,8 @@ async def faults(dut):
     prn, gone_s, back_s = arguments["vanishing"]
     assert prn in board.used[gone_s - 1]
     assert all(prn not in board.used[second] for second in range(gone_s + 1, back_s))
-    cocotb.log.info(f"back in the fix {min(s for s in board.used if s > back_s and prn in board.used[s]) - back_s} s on")
+    cocotb.log.info(
+        f"back in the fix {min(s for s in board.used if s > back_s and prn in board.used[s]) - back_s} s on"
+    )
     counters = board.receiver.counters
     assert (counters["bad_frames"], counters["refused_commands"], counters["lost_satellites"]) == (2, 1, 1)

@@ -95,7 +95,29 @@ async def whole_sky(dut):
     await pins.report()
     heads = [await search_and_check(pins, prn) for prn in range(1, 33)]
     arguments = bench_arguments()
+    listed = [heads[satellite["prn"] - 1] for satellite in arguments["satellites"]]
+    starts = [(head.prn, head.doppler, head.offset, head.snapshot_ms) for head in listed]
     if arguments["file_ms"] >= 500:
-        listed = [heads[satellite["prn"] - 1] for satellite in arguments["satellites"]]
-        await check_tracking(pins, [(head.prn, head.doppler, head.offset, head.snapshot_ms) for head in listed])
+        await check_tracking(pins, starts)
+    else:  # too short to lock on, but every channel must still do as the model's
+        for channel in range(arguments["channels"]):
+            pins.write(wire.track_command(channel, *starts[channel % len(starts)]))
+        await pins.report()
+        _, records = await pins.report()
+        assert all(record.age_ms > 100 for record in records)
     assert pins.compared_bytes > 20000
+
+
+@cocotb.test()
+async def a_little_of_everything(dut):
+    """For a netlist, which simulates slowly: pulling in, tracking, both ends of the offsets, and a short search."""
+    pins = Pins(dut, BasebandModel)
+    pins.write(wire.track_command(0, 26, 5, 1842))
+    pins.write(wire.track_command(3, 1, -160, 2047))
+    pins.write(wire.track_command(7, 2, 160, 0, -2400 % 2**16))
+    head = await pins.search(31, 2, -3)
+    assert is_detection(head.power, head.total, 2)
+    while head.report_ms < 600:
+        head, records = await pins.report()
+        assert not head.flags
+    assert records[0].age_ms > 512

@@ -24,6 +24,7 @@ RTL = ROOT / "boards/ice40_baseband/rtl"
 BUILD = ROOT / "build/baseband"
 TOP = "baseband_bench"
 VERILATOR_OPTIONS = "--no-public-flat-rw --no-timing -O3 --converge-limit 100000 --output-split 0 -CFLAGS -std=c++20"
+NETLIST_OPTIONS = "-DNETLIST -DNO_ICE40_DEFAULT_ASSIGNMENTS -Wno-fatal -Wno-lint --output-split-cfuncs 2000"
 
 Head = namedtuple("Head", "version flags prn length_ms report_ms snapshot_ms offset doppler power total")
 Record = namedtuple("Record", "prn age_ms locked_ms strength period offset phase frequency signs")
@@ -53,28 +54,30 @@ def run_bench(runner, top, build, folder, bench, plusargs=(), **arguments):
     assert get_results(results) == (1, 0)
 
 
-def verilated(parameters):
+def verilated(parameters, netlist):
     """The runner and folder of the bench built with these parameters. A build serves until a source changes."""
-    sources = [*sorted(RTL.glob("*.v")), HERE / f"{TOP}.v"]
+    sources = [*(netlist or sorted(RTL.glob("*.v"))), HERE / f"{TOP}.v"]
+    options = f"{VERILATOR_OPTIONS} {NETLIST_OPTIONS if netlist else ''}"
+    optimising = f"OPT_FAST=-O{1 if netlist else 2} OPT_GLOBAL=-O0"
     texts = [path.read_text() for path in [*sources, *RTL.glob("*.vh")]]
-    build = BUILD / hashlib.sha256(repr((texts, parameters, VERILATOR_OPTIONS)).encode()).hexdigest()[:12]
+    build = BUILD / hashlib.sha256(repr((texts, parameters, options)).encode()).hexdigest()[:12]
     runner = get_runner("verilator")
     if not (build / TOP).exists():
-        with mock.patch.dict(os.environ, verilator_environment() | {"MAKEFLAGS": "OPT_FAST=-O2 OPT_GLOBAL=-O0"}):
+        with mock.patch.dict(os.environ, verilator_environment() | {"MAKEFLAGS": optimising}):
             runner.build(
                 sources=sources,
                 includes=[RTL],
                 hdl_toplevel=TOP,
                 parameters=parameters,
                 build_dir=build,
-                build_args=VERILATOR_OPTIONS.split(),
+                build_args=options.split(),
                 timescale=("1us", "1us"),
             )
     return runner, build
 
 
-def run_on_samples(bench, folder, form, chunks, sample_clocks=1, baud=115200, **arguments):
-    """Run a bench on the whole design, whose front end plays `chunks` of levels."""
+def run_on_samples(bench, folder, form, chunks, sample_clocks=1, baud=115200, channels=8, netlist=(), **arguments):
+    """Run a bench on the whole design, whose front end plays `chunks` of levels. A `netlist` replaces its source."""
     runner, build = verilated(
         {
             "SAMPLE_RATE_HZ": form.rate_hz,
@@ -82,14 +85,16 @@ def run_on_samples(bench, folder, form, chunks, sample_clocks=1, baud=115200, **
             "IF_HZ": form.if_hz,
             "QUADRATURE": form.quadrature,
             "BAUD": baud,
-        }
+            "CHANNELS": channels,
+        },
+        netlist,
     )
     path = folder / "pins.bin"
     with path.open("wb") as file:
         for levels in chunks:
             pins = (levels < 0).view(np.uint8) << 1 | (abs(levels) > 1)
             file.write((pins[:, 0] << 2 | pins[:, 1]).tobytes())
-    arguments |= {"pins": path, "form": asdict(form), "clock_hz": form.rate_hz * sample_clocks}
+    arguments |= {"pins": path, "form": asdict(form), "clock_hz": form.rate_hz * sample_clocks, "channels": channels}
     try:
         run_bench(runner, TOP, build, folder, bench, [f"+samples={path}"], **arguments)
     finally:
@@ -117,7 +122,7 @@ class Pins:
         self.dut = dut
         self.now_ms = 0
         self.form = SampleFormat(**arguments["form"])
-        self.model = model_class and model_class(self.form, arguments["clock_hz"])
+        self.model = model_class and model_class(self.form, arguments["clock_hz"], arguments["channels"])
         self.compared_bytes = 0
         self._pins = np.memmap(arguments["pins"], np.uint8, "r")
         self._expected = bytearray()

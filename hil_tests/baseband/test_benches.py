@@ -55,9 +55,9 @@ def test_channels_and_commands(tmp_path, bench):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", FORMATS)
-def test_whole_sky_of_real_samples(tmp_path, name):
-    run_on_recording("bench_recordings.whole_sky", tmp_path, name)
+@pytest.mark.parametrize(("name", "channels"), [(IQ_FILE, 8), (REAL_FILE, 12)])
+def test_whole_sky_of_real_samples(tmp_path, name, channels):
+    run_on_recording("bench_recordings.whole_sky", tmp_path, name, channels=channels)
 
 
 @pytest.mark.long

@@ -11,7 +11,7 @@ from microfix_host.baseband.front_end import samples
 
 pytestmark = pytest.mark.long
 
-# Two clocks a sample, 4.096 MHz, are the fewest that run eight channels. A search takes four times as long as on a board.
+# Two clocks a sample, 4.096 MHz, are the fewest that run eight channels. Searches take 4 times a board's time.
 FORM = SampleFormat(2_048_000)
 SAMPLE_CLOCKS = 2
 

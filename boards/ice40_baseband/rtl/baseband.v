@@ -1,7 +1,7 @@
 // A GPS L1 C/A baseband: two-bit samples in, and a UART to the board that runs the firmware.
 // There is no reset: every register starts from its value in the bitstream.
 module baseband #(
-    parameter integer CLOCK_HZ = 16_368_000,  // at least the sample rate, and 540 kHz for each channel
+    parameter integer CLOCK_HZ = 16_368_000,  // at least the sample rate, and 500 kHz for each channel
     parameter integer SAMPLE_RATE_HZ = 16_368_000,  // at least 2,048,000
     parameter integer IF_HZ = 4_092_000,
     parameter integer QUADRATURE = 1,  // 1 for I + jQ, -1 for I - jQ, 0 for real samples

@@ -125,6 +125,7 @@ class BasebandReader:
             self._pass_on(channel, doubtful[1])
         elif not agrees:
             channel.doubtful = origin_ms, subframe
+            channel.origin_ms = None
             return
         channel.origin_ms = origin_ms
         channel.note_subframe(inverted)

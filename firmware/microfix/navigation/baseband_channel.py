@@ -56,7 +56,9 @@ class Channel:
         return age_ms - self.locked_at_ms > _UNLOCKED_LIMIT_MS or age_ms - self.subframe_at_ms > _SUBFRAME_LIMIT_MS
 
     def is_usable(self) -> bool:
-        return self.origin_ms is not None and self.record[2] >= _SETTLING_MS
+        # Samples that were dropped by whole milliseconds leave the code in place, but move the bit edge.
+        timed = self.origin_ms is not None and not (self.origin_ms + self.bits.edge) % 20
+        return timed and self.record[2] >= _SETTLING_MS
 
     def is_echo_of(self, other: "Channel") -> bool:
         """Whether this may be a stronger satellite leaking through the code, with that satellite's message.
