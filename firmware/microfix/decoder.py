@@ -124,9 +124,8 @@ class Decoder:
         self.count("navigation_words")
         route = ubx.route_words(frame, self._systems, ubx.MESSAGES)
         if route >= 0:
-            (self._word_readers.get(route >> 9) or self._load_reader(route >> 9)).read(
-                route & 511, frame[14:], frame[9]
-            )
+            reader = self._word_readers.get(route >> 9) or self._load_reader(route >> 9)
+            reader.read(route & 511, frame[14:], frame[9])
             # Early firmware calls D2 by D1's signal number. Neither reader can make a set of the other's pages.
             if route >> 9 == _D1 and not frame[8] and not 5 < frame[7] < 59:
                 self.read_words(_D2, route & 511, frame[14:])

@@ -1,5 +1,7 @@
 """`make demo`: simulate a short drive, solve it from its bytes alone, and print the fixes with their error."""
 
+import math
+
 import numpy as np
 
 from microfix import Receiver
@@ -22,7 +24,7 @@ def _row(fix: Fix, truth: Moment) -> str:
     if not fix.valid:
         return f"no fix: {fix.reason}"
     east_m, north_m, up_m = error_m(fix, truth)
-    speed = f"{np.hypot(*fix.velocity_mps[:2]):6.2f}" if fix.velocity_mps else ""
+    speed = f"{math.hypot(*fix.velocity_mps[:2]):6.2f}" if fix.velocity_mps else ""
     place = f"{fix.latitude_ndeg / 1e9:10.7f}  {fix.longitude_ndeg / 1e9:10.7f}  {fix.height_um / 1e6:7.2f}"
     return f"{place}  {speed:6}  {fix.satellites:10}  {np.hypot(east_m, north_m):12.2f}  {up_m:z6.2f}"
 

@@ -31,7 +31,8 @@ def test_the_seed_alone_decides_the_bytes():
 
 
 def test_the_truth_moves_as_asked(tmp_path):
-    _, truth = simulated(tmp_path, *"--at 10,20 --speed 50 --turn 3 --climb 2 --duration 31 --systems G".split())
+    options = "--at 10,20 --speed 50 --turn 3 --climb 2 --duration 31 --systems G"
+    _, truth = simulated(tmp_path, *options.split())
     assert truth[0, 2:] == pytest.approx([10, 20, 0, 0, 50, 2], abs=1e-4)
     assert truth[30, 4:] == pytest.approx([60, 50, 0, 2], abs=0.4)
 

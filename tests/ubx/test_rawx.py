@@ -49,8 +49,10 @@ def test_recorded_measurements_equal_pyubx2s(name):
     for epoch, message in zip(epochs, messages, strict=True):
         tag_ns = round((message.week * WEEK_S + Fraction(message.rcvTow)) * 10**9)
         assert epoch.time_s * 10**9 + epoch.time_ns == tag_ns
-        names = "gnssId svId freqId prMes cpMes doMes cno locktime prValid cpValid cpStd halfCyc subHalfCyc".split()
-        theirs = [{key: getattr(message, f"{key}_{at + 1:02}") for key in names} for at in range(message.numMeas)]
+        names = "gnssId svId freqId prMes cpMes doMes cno locktime prValid cpValid cpStd halfCyc subHalfCyc"
+        theirs = [
+            {key: getattr(message, f"{key}_{at + 1:02}") for key in names.split()} for at in range(message.numMeas)
+        ]
         theirs = [one for one in theirs if one["gnssId"] != 1 and one["svId"] < 64 and one["prValid"] | one["cpValid"]]
         assert len(theirs) > 4
         for row, one in zip(rows_of(epoch), theirs, strict=True):

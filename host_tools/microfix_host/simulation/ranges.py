@@ -42,7 +42,7 @@ class Orbit:
         if self._previous:
             remaining = 0.5 + 0.5 * np.cos(np.pi * np.clip(times_s / _HANDOVER_S, 0, 1))
             state_m += remaining * (self._previous.state_m(times_s) - state_m)
-        return state_m
+        return np.asarray(state_m, float)
 
     def sight(self, times_s: Array, antenna_m: Array) -> tuple[Array, Array]:
         """The vector to where the signal set out, and its length less the satellite's clock."""

@@ -29,6 +29,10 @@ Layout = tuple[Any, ...]
 
 PAGE_S = {LNAV: 6, INAV: 2, FNAV: 10, D1: 6, D2: 3, STRINGS: 2}  # D2: only the first of its five subframes is made
 FRAME_S = {LNAV: 30, INAV: 30, FNAV: 50, D1: 30, D2: 30, STRINGS: 30}  # the time in which a whole set is sent
+_READERS: dict[int, type[PageReader]] = {
+    module.Reader.message: module.Reader
+    for module in (lnav, galileo_inav, galileo_fnav, beidou_d1, beidou_d2, glonass_strings)
+}
 _INAV_WORDS = (2, 4, 6, 0, 0, 0, 0, 0, 0, 0, 1, 3, 5, 0, 0)  # E1-B's order, with spare words for the almanac
 _INAV_OTHER_LAYOUTS = {  # the spare word and UTC's, which other decoders wait for
     0: ("_page", 6, 0, "_timed", 2, 0, "", 88, 0, "_week", 12, 0, "_time", 20, 0),
@@ -75,7 +79,7 @@ def lnav_words(ephemeris: Kepler, start_s: int, ionosphere: Sequence[float], as_
     frame, index = divmod(second // 6, 5)
     moment = {"_preamble": lnav.PREAMBLE, "_time": (second + 6) % WEEK_S // 6, "_page": index + 1, "_week": week}
     if index < 3:
-        bits = _page(lnav.Reader, ephemeris, index, moment | {"_set": ephemeris.issue})
+        bits = _page(ephemeris, index, moment | {"_set": ephemeris.issue})
     else:
         bits = write_fields(_LNAV_HEAD, moment | {"alert": ephemeris.health // ALERT}, 240) | 1 << 190  # data ID 1
         if index == 3 and frame % 25 == 17:
@@ -119,10 +123,11 @@ def _pieces(layout: Layout) -> list[tuple[str, int, int, int]]:
 
 
 @lru_cache(4096)
-def _set_pages(reader: type[PageReader], ephemeris: Any) -> list[int]:
+def _set_pages(ephemeris: Any) -> list[int]:
     """The bits of each page that stay the same as long as the set does."""
     values = ephemeris._asdict()
     message = ephemeris.message
+    reader = _READERS[message]
     values |= {"number": ephemeris.satellite & 63, "alert": ephemeris.health // ALERT}
     if message != STRINGS:
         behind_s = BEIDOU_BEHIND_GPS_S if message in (D1, D2) else 0
@@ -142,8 +147,9 @@ def _size(reader: type[PageReader]) -> int:
     return sum(reader.spans[1::2])
 
 
-def _page(reader: type[PageReader], ephemeris: Ephemeris, index: int, moment: dict[str, int]) -> int:
-    return _set_pages(reader, ephemeris)[index] | write_fields(reader.layouts[index], moment, _size(reader))
+def _page(ephemeris: Ephemeris, index: int, moment: dict[str, int]) -> int:
+    reader = _READERS[ephemeris.message]
+    return _set_pages(ephemeris)[index] | write_fields(reader.layouts[index], moment, _size(reader))
 
 
 def _scatter(bits: int, spans: bytes, word_count: int) -> int:
@@ -174,7 +180,7 @@ def _inav_words(ephemeris: Kepler, start_s: int) -> list[int]:
     if word in _INAV_OTHER_LAYOUTS:
         moment |= {"_timed": 2, "_leap": tabled_leap_s(start_s)}
         return _sealed_inav(write_fields(_INAV_OTHER_LAYOUTS[word], moment, 128))
-    return _sealed_inav(_page(galileo_inav.Reader, ephemeris, word - 1, moment))
+    return _sealed_inav(_page(ephemeris, word - 1, moment))
 
 
 @lru_cache(1024)
@@ -188,18 +194,18 @@ def _fnav_words(ephemeris: Kepler, start_s: int) -> list[int]:
     index = start_s % 50 // 10
     bits = _FNAV_DUMMY_PAGE << 208
     if index < 4:
-        bits = _page(galileo_fnav.Reader, ephemeris, index, _galileo_moment(ephemeris, start_s, index + 1)) >> 2
+        bits = _page(ephemeris, index, _galileo_moment(ephemeris, start_s, index + 1)) >> 2
     return _split((bits << 24 | _crc(bits)) << 18, 8)
 
 
 def _beidou_words(ephemeris: Kepler, start_s: int) -> list[int]:
     week, second = divmod(start_s - BEIDOU_BEHIND_GPS_S, WEEK_S)
-    reader = beidou_d2.Reader if ephemeris.message == D2 else beidou_d1.Reader
+    reader = _READERS[ephemeris.message]
     index = second % 30 // PAGE_S[ephemeris.message]
     moment = {"_preamble": beidou_d1.PREAMBLE, "_set": second, "_week": week - BEIDOU_FIRST_WEEK, "_page": index + 1}
     moment["_subframe"] = 1 if ephemeris.message == D2 else index + 1
     if index < len(reader.layouts):
-        bits = _page(reader, ephemeris, index, moment)
+        bits = _page(ephemeris, index, moment)
     else:
         bits = write_fields(_D1_ALMANAC, moment | {"_page": second // 30 % 24 + 1}, _size(reader))
     first, *others = _split(_scatter(bits, reader.spans, 10), 10)
@@ -217,7 +223,7 @@ def _glonass_words(ephemeris: Glonass, start_s: int) -> list[int]:
     if index < 4:
         moment["_time"] = frame // 120 << 7 | frame % 120
         moment["_day"] = day - day_from_date(date_from_day(day)[0] // 4 * 4, 1, 1) + 1  # of the four-year cycle
-        bits = _page(reader, ephemeris, index, moment)
+        bits = _page(ephemeris, index, moment)
     else:
         bits = write_fields(reader.layouts[0], moment, _size(reader))
     joined = _scatter(bits, reader.spans, 4)
