@@ -185,6 +185,13 @@ def test_galileo_uses_the_latest_set_and_prefers_inav():
     assert held_offsets_s(sets, -4000, -60, 599, 600, 1300, 6000) == [None, 0, 0, 600, 600, 6000]
 
 
+def test_a_set_waits_until_its_satellite_is_tracked():
+    navigation, _ = parse(kepler("G01") + kepler("G02"))
+    schedule = Schedule(navigation)
+    assert schedule.due(NOON_S, {2})[1:] == navigation.ephemerides[1:]
+    assert schedule.due(NOON_S + 1, {1, 2})[1:] == navigation.ephemerides[:1]
+
+
 def test_time_may_step_back():
     assert held_offsets_s([("G01", 0), ("G01", 86400)], 86400, 0) == [86400, 0]
 

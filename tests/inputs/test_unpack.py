@@ -46,7 +46,7 @@ FORMS = {
     "UTF-16": lambda data: commented(data, "utf-16"),
     "UTF-16 unmarked": lambda data: commented(data, "utf-16-be"),
     "Latin-1": lambda data: commented(data, "latin-1"),
-    "trimmed": lambda data: b"\n".join(map(bytes.rstrip, data.splitlines())),
+    "trimmed": lambda data: b"\n".join(map(bytes.rstrip, data.splitlines())) + b"\n",
     "blank lines": lambda data: b"\n" + data + b"\n  \n\n\x1a",
     "zeros at the end": lambda data: data + bytes(100_000),
 }

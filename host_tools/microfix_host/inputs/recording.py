@@ -75,7 +75,7 @@ class Recording:
         self.span_s = (self.span_s[0] if self.span_s else epoch.time_s, epoch.time_s)
         if self._on_epoch:
             self._on_epoch(epoch)
-        yield from self.schedule.due(epoch.time_s)
+        yield from self.schedule.due(epoch.time_s, set(epoch.rows[SATELLITE::ROW]))
         if self.base:
             if not self._signals:
                 rows = (epoch.rows[index * ROW :] for index in range(epoch.count))
@@ -95,7 +95,7 @@ def open_recording(
     """Open a raw log or RINEX observations ("-" is standard input). RefusedError says why they cannot be used."""
     settings = settings or Settings()
     with ExitStack() as stack:
-        source, packed_with_it = _measurements(
+        source, packed_with_it = measurements(
             [rover] if isinstance(rover, Source) else open_sources(rover, stack), "as INPUT"
         )
         recording = Recording(source, settings, first_band_only, on_epoch)
@@ -103,7 +103,7 @@ def open_recording(
             recording.navigation.read(nav_source)
         read_navigation(nav_paths, source.origin.warnings, recording.navigation)
         if base_path is not None:
-            source, packed_with_it = _measurements(open_sources(base_path, stack), "with --base")
+            source, packed_with_it = measurements(open_sources(base_path, stack), "with --base")
             for nav_source in packed_with_it:
                 recording.navigation.read(nav_source)
             recording.base = Base(source, identify(source), settings, recording.navigation.channels())
@@ -134,7 +134,7 @@ def read_navigation(
     return navigation
 
 
-def _measurements(sources: list[Source], place: str) -> tuple[Source, list[Source]]:
+def measurements(sources: list[Source], place: str) -> tuple[Source, list[Source]]:
     """The one recording among a file's members, and the navigation files that an archive holds beside it."""
     by_kind: dict[Kind, list[Source]] = {kind: [] for kind in Kind}
     for source in sources:

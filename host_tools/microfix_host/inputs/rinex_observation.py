@@ -16,6 +16,7 @@ MAX_TYPES = 200  # for one system; real files reach about 40
 
 _BATCH_LINES = 8192
 _NAMES_EACH_LINE = 12
+_NAMES = re.compile(rb"(?:[A-Z][ \d]\d)+")
 _POWER_FAILURE, _SLIP_RECORDS = 1, 6  # epoch flags; those between them announce header lines
 # The time, which an event may leave blank, the flag, and the count of satellites or of header lines.
 _EPOCH_LINES = (
@@ -137,8 +138,12 @@ class Observations:
             filled = len(body[-1].rstrip()) - (0 if lines_each else NAME_WIDTH) if body else None
             if filled is None or 0 < filled % FIELD_WIDTH < VALUE_WIDTH:
                 raise ValueError("a torn line")
+            self.source.warn(f"line {start}: the last line of this epoch has no ending, and may be cut short")
         if not lines_each:
-            body = [line for line in body if line[1:NAME_WIDTH].strip().isdigit() and len(line) >= NAME_WIDTH]
+            names = b"".join([line[:NAME_WIDTH] for line in body])
+            if len(names) == NAME_WIDTH * len(body) == NAME_WIDTH * count and _NAMES.fullmatch(names):
+                return names, body
+            body = [line for line in body if _NAMES.fullmatch(line[:NAME_WIDTH])]
             if is_last and len(body) < count:
                 raise ValueError("missing lines")
             if len(body) != count:  # any more are the next epoch's, whose first line is lost
@@ -146,12 +151,12 @@ class Observations:
                 del body[count:]
             return b"".join([line[:NAME_WIDTH] for line in body]), body
         continued = max(0, count - 1) // _NAMES_EACH_LINE
-        names = bytearray(b"".join(line[32:68].ljust(36) for line in (first, *body[:continued]))[: NAME_WIDTH * count])
+        listed = bytearray(b"".join(line[32:68].ljust(36) for line in (first, *body[:continued]))[: NAME_WIDTH * count])
         blank_letter = self.header.system if self.header.system in SYSTEM_LETTERS else "G"
-        names[::NAME_WIDTH] = names[::NAME_WIDTH].replace(b" ", blank_letter.encode())
+        listed[::NAME_WIDTH] = listed[::NAME_WIDTH].replace(b" ", blank_letter.encode())
         end = continued + count * lines_each
         if is_last and self.source.ends_in_newline and 0 < end - len(body) < lines_each:
             body = body + [b""] * (end - len(body))  # an editor has dropped the blank lines at the end
         if len(body) < end or any(map(bytes.strip, body[end:])):
             raise ValueError("too few or too many lines")
-        return bytes(names), body[continued:end]
+        return bytes(listed), body[continued:end]

@@ -13,7 +13,7 @@ BANDS = {
     "R": {"1": (G1, "CP"), "2": (G2, "CP")},
     "E": {"1": (L1, "CXBZA"), "7": (E5B, "QXI"), "5": (L5, "QXI"), "6": (E6, "CXBZA")},
     "C": {"2": (B1I, "IXQ"), "1": (L1, "PXD"), "7": (E5B, "IXQDPZ"), "5": (L5, "PXD"), "6": (B3, "IXQ")},
-    "J": {"1": (L1, "CELXS"), "2": (L2, "LXS"), "5": (L5, "QXIPZD")},
+    "J": {"1": (L1, "CELXS"), "2": (L2, "LXS"), "5": (L5, "QXIPZD"), "6": (E6, "LXS")},
 }
 
 # Version 2 names no tracking mode. Its codes, the best first, and the band and mode that each is in version 3.

@@ -2,7 +2,7 @@
 
 import bisect
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 from microfix.core.signals import GALILEO, SYSTEM_LETTERS
 from microfix.navigation.ephemeris import FNAV, INAV, Glonass, Kepler, validity_s
@@ -31,20 +31,24 @@ class Schedule:
         self._stated_leap_s = navigation.leap_s
         self._time_s = 0
         self._next = 0
+        self._waiting: dict[int, Ephemeris] = {}
         self._given: dict[type, NavigationItem] = {}
         self.used = False  # whether any ephemeris has been due
 
-    def due(self, time_s: int) -> list[NavigationItem]:
-        """What a receiver needs for an epoch at this time, and has not been given yet."""
+    def due(self, time_s: int, tracked: Set[int] | None = None) -> list[NavigationItem]:
+        """What a receiver needs for an epoch at this time, and has not been given yet.
+
+        With `tracked`, other satellites' sets are held back: a board has no room for those of the whole world.
+        """
         if time_s < self._time_s:
-            self._next = 0
+            self._next, self._waiting = 0, {}
         self._time_s = time_s
         start, self._next = self._next, bisect.bisect_left(self._turns, (time_s + 1,), self._next)
-        latest = {ephemeris.satellite: ephemeris for _, _, ephemeris in self._turns[start : self._next]}
-        items: list[NavigationItem] = [
-            ephemeris for satellite, ephemeris in latest.items() if time_s - ephemeris.toe_s <= validity_s(satellite)
-        ]
-        self.used |= bool(items)
+        for _, satellite, ephemeris in self._turns[start : self._next]:
+            self._waiting[satellite] = ephemeris
+            self.used |= _is_current(ephemeris, time_s)
+        wanted = sorted(self._waiting if tracked is None else self._waiting.keys() & tracked)
+        items: list[NavigationItem] = [one for one in map(self._waiting.pop, wanted) if _is_current(one, time_s)]
         for item in self._corrections(time_s):
             if item != self._given.get(type(item)):
                 self._given[type(item)] = item
@@ -56,6 +60,10 @@ class Schedule:
             yield Ionosphere(self._ionosphere[max(0, bisect.bisect_left(self._ionosphere, (time_s + 1,)) - 1)][1])
         if self._stated_leap_s:
             yield LeapSeconds(leap_seconds(time_s, self._stated_leap_s))
+
+
+def _is_current(ephemeris: Ephemeris, time_s: int) -> bool:
+    return time_s - ephemeris.toe_s <= validity_s(ephemeris.satellite)
 
 
 def _distinct(sets: list[Ephemeris]) -> list[Ephemeris]:

@@ -68,9 +68,9 @@ class Source(io.RawIOBase):
         count = 0
         for chunk in self.chunks():
             text = rest + (re.sub(b"\0+", b"\n", chunk) if b"\0" in chunk else chunk)  # a power cut leaves zeros
-            text = text.replace(NO_BREAK_SPACE, b" ")
+            text = text if text.isascii() else text.replace(NO_BREAK_SPACE, b" ")
             whole = text.removesuffix(b"\r").removesuffix(b"\r")  # a line feed may follow in the next chunk
-            lines = whole.replace(b"\r\r\n", b"\n").splitlines()
+            lines = (whole.replace(b"\r\r\n", b"\n") if b"\r" in whole else whole).splitlines()
             rest = (lines.pop() if lines and not whole.endswith(b"\n") else b"") + text[len(whole) :]
             if max(map(len, [*lines, rest])) > MAX_LINE_BYTES:
                 count += next(index for index, line in enumerate([*lines, rest]) if len(line) > MAX_LINE_BYTES)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import click
@@ -36,8 +37,24 @@ def _option(*names: str, **details: Any) -> Callable[[Any], Any]:
     return click.option(*names, show_default="default" in details, **details)
 
 
-_OPTIONS: list[Callable[[Any], Any]] = [
+_DECODING: list[Callable[[Any], Any]] = [
     click.argument("input_path", metavar="INPUT"),
+    _option("--systems", default=_DEFAULTS.systems, metavar="LETTERS", help="GPS, GLONASS, Galileo, BeiDou, QZSS."),
+    _option(
+        "--week-pivot",
+        type=click.IntRange(0, 6000),
+        default=_DEFAULTS.week_pivot,
+        metavar="WEEK",
+        help="The earliest week that GPS's 10-bit week can mean, when nothing else gives the date.",
+    ),
+    _option(
+        "--range-rate-sign",
+        type=_choice("auto", "standard", "inverted"),
+        default="auto",
+        help="Of RTCM's range rate, which some receivers invert.",
+    ),
+]
+_SOLVING: list[Callable[[Any], Any]] = [
     _option("--nav", "nav_paths", multiple=True, metavar="FILE", help="RINEX navigation data; repeat for more files."),
     _option(
         "--mode",
@@ -53,23 +70,9 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         callback=_ecef_um,
         help="The base's antenna, in metres. Otherwise from RTCM 1005 or 1006, or the RINEX header.",
     ),
-    _option("--systems", default=_DEFAULTS.systems, metavar="LETTERS", help="GPS, GLONASS, Galileo, BeiDou, QZSS."),
     _option("--mask", "mask_deg", type=float, default=_DEFAULTS.mask_deg, metavar="DEGREES", help="Least elevation."),
     _option("--iono", type=_choice("auto", "off"), default="auto", help="The ionosphere model."),
     _option("--tropo", type=_choice("auto", "off"), default="auto", help="The troposphere model."),
-    _option(
-        "--week-pivot",
-        type=click.IntRange(0, 6000),
-        default=_DEFAULTS.week_pivot,
-        metavar="WEEK",
-        help="The earliest week that GPS's 10-bit week can mean, when nothing else gives the date.",
-    ),
-    _option(
-        "--range-rate-sign",
-        type=_choice("auto", "standard", "inverted"),
-        default="auto",
-        help="Of RTCM's range rate, which some receivers invert.",
-    ),
     _option(
         "--on",
         "target",
@@ -84,11 +87,13 @@ _OPTIONS: list[Callable[[Any], Any]] = [
 ]
 
 
-def solving_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds INPUT and the options, whose values make a Request."""
-    for option in reversed([*_OPTIONS, sample_options]):
-        command = option(command)
-    return command
+def _decorator(*options: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
+# Each adds INPUT and some options to a command, whose values make a Request.
+decoding_options = _decorator(*_DECODING)
+solving_options = _decorator(*_SOLVING, *_DECODING, sample_options)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from microfix_host.inputs.recording import Recording
 
 STATISTICS_VERSION = 1
 
-# The counters that tell of a loss, each with its words for one and for several.
+# The counters that tell of a loss, and their words.
 _LOSSES = {
     "bad_frames": "bad frame{s}",
     "bad_messages": "malformed message{s}",
@@ -90,8 +90,8 @@ class Summary:
     def lines(self) -> Iterator[str]:
         if self.epochs:
             dates = f", {span_text(*self.span_s)} GPS time" if self.span_s else ""
-            fixes = _counted(self.fixes, "fix{es}")
-            yield f"{self.recording.source.name}: {fixes} in {_counted(self.epochs, 'epoch{s}')}{dates}"
+            fixes = counted(self.fixes, "fix{es}")
+            yield f"{self.recording.source.name}: {fixes} in {counted(self.epochs, 'epoch{s}')}{dates}"
             yield from (f"  {label + ':':14}{text}" for label, text in self.details() if text)
         yield from (f"warning: {text}" for text in self.warnings())
 
@@ -137,16 +137,19 @@ class Summary:
         wait = f"; the first after {self.first_fix_s} s" if self.first_fix_s else ""
         yield "Fixes", ", ".join(f"{count:,} {quality}" for quality, count in self.qualities.most_common()) + wait
         yield "No fix", ", ".join(f"{count:,} {reason}" for reason, count in self.missing.most_common())
-        losses = ((self.counters.get(name), words) for name, words in _LOSSES.items())
-        yield "Dropped", ", ".join(_counted(count, words) for count, words in losses if count)
+        yield "Dropped", ", ".join(losses(self.counters))
         if skipped := self.counters.get("skipped_bytes"):
-            yield "Passed over", _counted(skipped, "byte{s} of NMEA, text or damage")
+            yield "Passed over", counted(skipped, "byte{s} of NMEA, text or damage")
+        if self.counters.get("inverted_rate_epochs"):
+            yield "Range rate", "inverted by the receiver, and corrected"
         if not self.fixes:
             return
         if not settings.ionosphere:
             yield "Ionosphere", "off"
+        elif self.recording.navigation.ionosphere or self.recording.navigation.regional_ionosphere:
+            yield "Ionosphere", "Klobuchar, with the navigation file's terms"
         elif self.has_ionosphere:
-            yield "Ionosphere", "Klobuchar, with the broadcast terms"
+            yield "Ionosphere", "Klobuchar, with the broadcast terms; the default model until they arrived"
         else:
             yield "Ionosphere", "the default model, for the input has no broadcast terms"
         if self.broadcast_leap_s is not None:
@@ -158,7 +161,7 @@ class Summary:
             place = ",".join(f"{value / 1e6:.4f}" for value in settings.base_ecef_um)
             yield "Base", f"{place}, from {self.base_stated_by}"
             if uncorrected := self.qualities["single"] + self.qualities["filter"]:
-                yield "Uncorrected", f"{_counted(uncorrected, 'fix{es}')} fell back for want of recent base data"
+                yield "Uncorrected", f"{counted(uncorrected, 'fix{es}')} fell back for want of recent base data"
 
     def _dates(self) -> str:
         span_s = self.recording.span_s or self.span_s or (0, 0)
@@ -188,5 +191,10 @@ class Summary:
         )
 
 
-def _counted(count: int, words: str) -> str:
+def losses(counters: dict[str, int]) -> list[str]:
+    """What a decoder's counters say was dropped, in words."""
+    return [counted(counters[name], words) for name, words in _LOSSES.items() if counters.get(name)]
+
+
+def counted(count: int, words: str) -> str:
     return f"{count:,} " + words.format(s="s" * (count != 1), es="es" * (count != 1))
