@@ -31,9 +31,14 @@ class Receiver:
         self.skipping = False  # while set, epochs are decoded and counted, but not solved
         self._on_fix = on_fix
         self._fixes: list[Fix] = []
+        self._latest_time = -1, 0
         constellation = Constellation(self.store)
         self._model = RangeModel(settings, self.store, constellation)
         self._solver: Any = SingleSolver(self._model, settings.sky)
+        if settings.mode != "single":
+            from microfix.solvers.filter.solver import FilterSolver
+
+            self._solver = FilterSolver(self._solver, settings.ionosphere)
         self._relative: Any = None
         self._base_decoder: Decoder | None = None
         if settings.mode in ("dgnss", "rtk"):
@@ -56,7 +61,9 @@ class Receiver:
     def feed_base(self, data: "bytes | bytearray | memoryview") -> None:
         """Take any piece of a base station's output. Only the modes dgnss and rtk use it."""
         if self._relative:
-            self._base_decoder = self._base_decoder or Decoder(self.settings, self.store, self.add_base_epoch)
+            if not self._base_decoder:
+                self._base_decoder = Decoder(self.settings, self.store, self.add_base_epoch)
+                self._base_decoder.keeps_time = False
             self._base_decoder.feed(data)
 
     def add_base_epoch(self, epoch: "Epoch") -> None:
@@ -65,16 +72,21 @@ class Receiver:
 
     def solve(self, epoch: "Epoch") -> Fix:
         """The fix for an epoch that is already decoded."""
+        time = epoch.time_s, epoch.time_ns
+        if time != self._latest_time:  # some loggers repeat an epoch, which must not count twice in a filter
+            self._latest_time, self._latest = time, self._solve(epoch)
+        self.counters["epochs"] += 1
+        self.counters["fixes"] += self._latest.valid
+        return self._latest
+
+    def _solve(self, epoch: "Epoch") -> Fix:
         self.store.time_s = epoch.time_s
         fix = Fix(epoch.time_s, epoch.time_ns, self.store.leap_s(epoch.time_s))
         self._model.select(epoch)
         self._solver.solve(fix)
-        self.counters["epochs"] += 1
-        if fix.valid:
-            self.counters["fixes"] += 1
-            if self._relative:
-                return self._relative.improve(fix, epoch, self._model)
-        elif self.settings.sky:
+        if self._relative:
+            fix = self._relative.improve(fix, epoch, self._model)
+        if self.settings.sky and not fix.valid:
             from microfix.solvers.sky import sky_view
 
             fix.sky = sky_view(self._model)

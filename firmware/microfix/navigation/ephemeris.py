@@ -46,6 +46,7 @@ _GLONASS_RECORD = RECORD_HEAD + "IHbBq2i6q3i"
 
 def scale_bits(field: str) -> int:
     """The fractional bits of a field; 0 for counts, flags and times."""
+    field = " %s " % field
     for bits, fields in (
         (18, " crc crs "),
         (32, " sqrt_a x y z "),
@@ -56,7 +57,7 @@ def scale_bits(field: str) -> int:
         (56, " af0 af1 tau gamma "),
         (76, " af2 "),
     ):
-        if " %s " % field in fields:
+        if field in fields:
             return bits
     return 0
 
@@ -73,7 +74,7 @@ def unpack(record: bytes) -> "Kepler | Glonass":
 
 def validity_s(satellite: int) -> int:
     """How far from its reference time a set is used: half its fit interval, and a margin for the changeover."""
-    return (7260, 1860, 14400, 14400, 7260)[satellite >> 6]
+    return (7260, 1860, 14400, 10800, 7260)[satellite >> 6]
 
 
 def is_healthy(ephemeris: "Kepler | Glonass") -> bool:

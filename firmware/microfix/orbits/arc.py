@@ -24,7 +24,7 @@ _CLOCK = const(24)
 
 def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
     """The arc whose middle lies `middle_m` after the reference time, or None if that is no navigation orbit."""
-    nodes = _NODES if middle_m > 0 else _NODES[::-1]  # outwards, for an orbit that is integrated
+    nodes = _NODES if middle_m > 0 else tuple(reversed(_NODES))  # outwards, for an orbit that is integrated
     try:
         orbit = make_orbit(ephemeris)
         states = [orbit.state(((middle_m + (node << 31)) << 32) // LIGHT_MPS) for node in nodes]

@@ -8,6 +8,7 @@ from microfix.solvers.adjustment import MISFIT, REDUNDANCY_Q14, RESIDUAL, SIGMA,
 if TYPE_CHECKING:
     from microfix.solvers.adjustment import Adjustment
 
+GROSS_Q14 = const(12 << 14)  # a code that is further out is faulty
 CRITICAL_W = 3.29  # a sound row exceeds it once in 1,000 tests
 _CRITICAL_GLOBAL = 3.09  # the same risk, on one side
 _NOISE_SIGMAS = 4.42  # 1 in 100,000
@@ -82,7 +83,7 @@ def variance_factor(adjustment: "Adjustment") -> float:
 
 
 def protection_level_m(slope_m: float, covariance_m2: "tuple[float, ...]") -> float:
-    """The horizontal error of the worst single fault that passes the w-test, plus that of noise along its worst axis."""
+    """The horizontal error of the worst single fault that passes the w-test, plus noise along its worst axis."""
     east, north, _, cross = covariance_m2
     major_m2 = (east + north) / 2 + sqrt((east - north) ** 2 / 4 + cross * cross)
     return CRITICAL_W * slope_m + _NOISE_SIGMAS * sqrt(major_m2)

@@ -5,15 +5,13 @@ from microfix.core.exact import product_q30
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.geometry import RANGE_M, RANGE_Q14, RATE_MPS_Q14, UP_Q15
 from microfix.solvers.adjustment import GROUPS, LIMIT, put
-from microfix.solvers.weights import steady_sigma_q14, with_noise_q14
+from microfix.solvers.weights import CODE_NOISE_Q14, doppler_sigma_q14, steady_sigma_q14, with_noise_q14
 
 if TYPE_CHECKING:
     from microfix.orbits.ranges import RangeModel, Sight
     from microfix.solvers.adjustment import Adjustment
 
 FAR_M = const(800)  # a misfit beyond this does not fit a row
-_CODE_NOISE_Q14 = const(5000)  # 0.3 m
-_DOPPLER_NOISE_Q14 = const(250)  # 15 mm/s
 
 
 def clock_group(satellite: int) -> int:
@@ -54,7 +52,7 @@ def load_codes(adjustment: "Adjustment", model: "RangeModel") -> "tuple[list[int
             misfit -= sight.troposphere_q14 + sight.ionosphere_q14 + sight.arc.group_delay_q14
             if line[UP_Q15] >= mask_q15:
                 sight.sigma_q14 = sight.sigma_q14 or steady_sigma_q14(sight)
-                sigma = with_noise_q14(sight.sigma_q14, _CODE_NOISE_Q14, measured[sight.row + STRENGTH_DBHZ_Q4])
+                sigma = with_noise_q14(sight.sigma_q14, CODE_NOISE_Q14, measured[sight.row + STRENGTH_DBHZ_Q4])
         else:
             far.append(sight)
         put(rows, index, line, sight.satellite >> 6 & 3, misfit, sigma)
@@ -85,6 +83,6 @@ def load_dopplers(adjustment: "Adjustment", model: "RangeModel", misfits: "list[
         if misfit is None or abs(misfit - drift) >= LIMIT:
             put(rows, index, sight.line, 0, 0, 0)
         else:
-            sigma = with_noise_q14(100, _DOPPLER_NOISE_Q14, measured[sight.row + STRENGTH_DBHZ_Q4])
+            sigma = doppler_sigma_q14(measured[sight.row + STRENGTH_DBHZ_Q4])
             put(rows, index, sight.line, 0, misfit - drift, sigma)
     return drift / 16384

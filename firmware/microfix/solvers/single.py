@@ -8,7 +8,7 @@ from microfix.orbits.constellation import TICKS_PER_S
 from microfix.orbits.ranges import AT_REST
 from microfix.solvers.adjustment import Adjustment
 from microfix.solvers.cold_start import locate
-from microfix.solvers.integrity import protection_level_m, screen, variance_factor
+from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen, variance_factor
 from microfix.solvers.misfits import doppler_misfits_q14, load_codes, load_dopplers
 from microfix.solvers.summary import Summary
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from microfix.core.geodesy import Place
     from microfix.orbits.ranges import RangeModel
 
-GROSS_Q14 = const(12 << 14)  # a code that is further out is faulty
 _LINEAR_M = const(20)  # the rounded rows cost 0.15 mm for each metre of a step
 _LINEAR_MPS = const(6)
 _HEIGHTS_UM = (-3000000000, 120000000000)  # a fix outside these comes of a fault that no test could see
@@ -51,7 +50,9 @@ class SingleSolver:
 
     def shortage(self) -> str:
         model = self.model
-        return NO_SIGNALS if model.tracked < 4 else NO_EPHEMERIS if model.awaited else TOO_FEW_USABLE
+        if model.tracked < 4:
+            return NO_SIGNALS
+        return NO_EPHEMERIS if model.awaited and len(model.sights) < 7 else TOO_FEW_USABLE
 
     def _failure(self) -> str:
         adjustment = self.adjustment
