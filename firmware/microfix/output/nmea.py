@@ -158,7 +158,7 @@ def _gga(out: NmeaWriter, fix: "Fix") -> None:
             b"$GaGGA,tttttt.tt,@,x,xx,x.*,x.*,M,x.*,M,x.*,xxxx;",
             (
                 out.talker, out.clock, out.quality, min(fix.satellites, 12 if out.legacy else 99),
-                dop, scaled(fix.hdop, 10**dop, 99 * 10**dop),
+                dop, scaled(fix.hdop or None, 10**dop, 99 * 10**dop),
                 fine, (altitude_mm + step_mm // 2) // step_mm,
                 coarse, separation,
                 age, scaled(fix.correction_age_s and abs(fix.correction_age_s), 10**age, 999 * 10**age),

@@ -35,8 +35,8 @@ def gsa(out: "NmeaWriter", fix: "Fix") -> None:
     dops: tuple[int | None, ...] = (None, None, None)
     groups = []
     if out.quality:
-        position_dop = math.sqrt(fix.hdop * fix.hdop + fix.vdop * fix.vdop)
-        dops = tuple(scaled(dop, 10, 990) for dop in (position_dop, fix.hdop, fix.vdop))
+        position_dop = fix.vdop and math.sqrt(fix.hdop * fix.hdop + fix.vdop * fix.vdop)
+        dops = tuple(scaled(dop or None, 10, 990) for dop in (position_dop, fix.hdop, fix.vdop))
         groups = _by_system(out, fix, True)
     for system, views in groups or [(GPS, [])]:
         for first in range(0, 1 if out.legacy or not views else len(views), 12):

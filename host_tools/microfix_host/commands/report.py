@@ -46,9 +46,10 @@ def command(output: str, reference: str | None, date: datetime.datetime | None, 
         material = collect(request, date and date.date())
         outing, warnings = material.outing, material.warnings
         if material.failure:
-            # A report of no fix is worth a new file, but not the loss of an earlier one.
-            if not outing.track.expected_epochs or (os.path.isfile(output) and os.path.getsize(output)):
+            if not outing.track.expected_epochs:
                 raise material.failure
+            if os.path.isfile(output) and os.path.getsize(output):
+                raise NoResultError(f"{material.failure}. {output} was left as it was; name a new file to see more")
             warnings.append(str(material.failure))
         elif reference is not None and truth is not None:
             outing.reference = truth

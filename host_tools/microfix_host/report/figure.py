@@ -21,7 +21,7 @@ STATE_STYLES = (
     ("Standalone", BLUE), ("Filtered", BLUE), ("DGNSS", PURPLE), ("RTK float", AMBER), ("RTK fixed", GREEN),
     ("Coasting", GREY),
 )  # fmt: skip
-LINE_POINTS = 6000
+LINE_POINTS = 4000
 
 
 @dataclass
@@ -45,9 +45,9 @@ def axis(title: str, **options: Any) -> Json:
 
 
 def time_line(
-    outing: Outing, name: str, colour: str, time_s: Array, values: Array, limit: int = LINE_POINTS, **options: Any
+    outing: Outing, name: str, colour: str, time_s: Array, values: Array, limit: int = LINE_POINTS, **line_options: Any
 ) -> list[Json]:
-    """A trace, or none if no value is known. The line is lifted over gaps, and a fix between two gaps gets a dot."""
+    """No trace if no value is known. The line is lifted over gaps, and a value between two gaps gets a dot."""
     known = ~np.isnan(values)
     time_s, values = time_s[known], values[known]
     if not len(values):
@@ -56,20 +56,12 @@ def time_line(
     broken = steps_s > 2.5 * max(outing.track.interval_s, np.median(steps_s) if len(steps_s) else 0)
     x, y = thinning.with_breaks(thinning.extremes(limit, values), broken, time_s - outing.span_s[0], values)
     lifted = np.isnan(np.pad(y, 1, constant_values=np.nan))
-    alone = lifted[:-2] & lifted[2:]
-    trace = {
-        "name": name,
-        "x": numbers(x, 3),
-        "y": numbers(y),
-        "mode": "lines",
-        "line": {"color": colour, "width": 1.4},
-    }
+    alone = lifted[:-2] & lifted[2:] & ~lifted[1:-1]
+    line = {"color": colour, "width": 1.4, **line_options}
+    traces = [{"name": name, "x": numbers(x, 3), "y": numbers(y), "mode": "lines", "line": line, "legendgroup": name}]
     if alone.any():
-        trace |= {
-            "mode": "lines+markers",
-            "marker": {"color": colour, "size": (4 * alone).tolist(), "line": {"width": 0}},
-        }
-    return [trace | options]
+        traces.append(dots(name, colour, x[alone], y[alone], 4, 1, legendgroup=name, showlegend=False))
+    return traces
 
 
 def dots(name: str, colour: str, x: Array, y: Array, size: float = 4, opacity: float = 0.6, **options: Any) -> Json:

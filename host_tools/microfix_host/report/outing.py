@@ -20,8 +20,10 @@ from microfix_host.solutions.track import Track, TrackBuilder, percentile
 
 NO_DATA = "nothing in the file"
 _WALKING_MPS = 0.4
+_LONGEST_STEADY_S = 5  # over which the speeds at both ends tell the distance
 _WIDEST_REST_M = 100  # of the scatter of a receiver whose speed says that it stood still
 _WIDEST_SILENT_REST_M = 15  # and of one that gives no speed
+_SHORTEST_TRIP = 10  # fixes; fewer are taken for outliers
 _SMOOTHER = np.array([-2, 3, 6, 7, 6, 3, -2]) / 21  # the middle of a parabola fitted to seven points
 
 
@@ -86,6 +88,9 @@ class Outing:
     @cached_property
     def at_rest(self) -> bool:
         radius_m, speed_mps = percentile(np.hypot(*self.map_m.T), 95), percentile(self.track.speed_mps, 90)
+        away = (np.hypot(*self.map_m.T) > _WIDEST_REST_M) & ~(self.track.speed_mps < _WALKING_MPS)
+        if away.sum() >= _SHORTEST_TRIP:  # however long it stood before and after
+            return False
         if math.isnan(speed_mps):
             return radius_m < _WIDEST_SILENT_REST_M
         return speed_mps < _WALKING_MPS and radius_m < _WIDEST_REST_M
@@ -106,12 +111,14 @@ class Outing:
 
     @cached_property
     def distance_m(self) -> float:
-        """Along the track. Steps are a second or more, and those of a standing receiver are noise."""
-        stride = max(1, round(1 / (self.track.interval_s or 1)))
-        ecef_m, geodetic = self.track.ecef_m[::stride], self.track.geodetic[::stride]
-        steps_m = np.hypot(*frames.to_local(np.diff(ecef_m, axis=0), geodetic[1:])[:, :2].T)
-        standing = self.track.speed_mps[::stride] < _WALKING_MPS / 2
-        return float(steps_m[~(standing[1:] & standing[:-1])].sum())
+        """Along the track: by the measured speed where there is one, for the noise of positions adds up."""
+        track, stride = self.track, max(1, round(1 / (self.track.interval_s or 1)))
+        steps_s, speed_mps = np.diff(track.time_s[::stride]), track.speed_mps[::stride]
+        chords_m = frames.to_local(np.diff(track.ecef_m[::stride], axis=0), track.geodetic[::stride][1:])
+        mean_mps = (speed_mps[1:] + speed_mps[:-1]) / 2
+        by_speed = (steps_s <= _LONGEST_STEADY_S) & ~np.isnan(mean_mps)
+        moved_m = mean_mps * steps_s * (mean_mps > _WALKING_MPS / 2)
+        return float(np.where(by_speed, moved_m, np.hypot(chords_m[:, 0], chords_m[:, 1])).sum())
 
     @cached_property
     def gaps(self) -> list[Gap]:

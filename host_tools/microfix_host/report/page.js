@@ -20,7 +20,7 @@
         font: { family: style.fontFamily, size: 11.5, color: colour("--soft") },
         paper_bgcolor: colour("--card"),
         plot_bgcolor: colour("--card"),
-        margin: { l: 52, r: 14, t: 34, b: 34 },
+        margin: { l: 52, r: 14, t: 44, b: 34 },
         xaxis: titled,
         yaxis: { ...titled, hoverformat: ".3~f" },
         polar: { bgcolor: colour("--page"), radialaxis: axis, angularaxis: axis },

@@ -42,7 +42,8 @@ def render(outing: Outing, verdict: Verdict, name: str, about: list[tuple[str, s
         "gaps": [numbers(np.array(gap[:2]) - start_s, 3) for gap in _longest_gaps(outing)],
         "charts": [vars(chart) for charts in drawn.values() for chart in charts],
     }
-    span = f"{clock_text(outing, start_s, True)} to {clock_text(outing, end_s)} UTC" if end_s else ""
+    first, last = (clock_text(outing, time_s, with_date=True) for time_s in outing.span_s)
+    span = f"{first} to {last.removeprefix(first[:-8])} UTC" if end_s else ""
     links = "".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections)
     body = "\n".join(
         f'<section id="{title.lower()}"><h2>{title}</h2>{html}</section>' for title, html in sections.items()
@@ -76,7 +77,7 @@ def _verdict(verdict: Verdict, warnings: list[str], strip: str) -> str:
         f"<div><dt>{escape(label)}</dt><dd>{escape(value)}<small>{escape(detail)}</small></dd></div>"
         for label, value, detail in verdict.figures
     )
-    findings = [*verdict.findings, *(("fair", warning) for warning in warnings)]
+    findings = [*verdict.findings, *(("fair", f"Warning: {warning}") for warning in warnings)]
     remarks = "".join(f'<li class="{tone}">{escape(text)}</li>' for tone, text in findings)
     return (
         f'<section id="verdict" class="card {verdict.tone}"><span class="grade">{_GRADES[verdict.tone]}</span>'
@@ -116,7 +117,8 @@ def _cards(charts: list[Chart]) -> str:
         for chart in run:
             width = " wide" if wide or (chart is run[-1] and len(run) % 2) else ""
             cards.append(
-                f'<figure class="card{width}"><figcaption><h3>{escape(chart.title)}</h3>{escape(chart.caption)}</figcaption>'
+                f'<figure class="card{width}">'
+                f"<figcaption><h3>{escape(chart.title)}</h3>{escape(chart.caption)}</figcaption>"
                 f'<div id="chart-{chart.name}" style="height:{chart.height_px}px"></div></figure>'
             )
     return f'<div class="grid">{"".join(cards)}</div>'

@@ -73,9 +73,13 @@ def integrity_charts(outing: Outing) -> Iterator[Chart]:
         offsets_s = offsets_s[np.unique(offsets_s // slot_s, return_index=True)[1]]
         trace = dots(satellite_name(satellite), SYSTEMS[satellite >> 6][1], offsets_s, offsets_s, 7, 1)
         traces.append(trace | {"y": [trace["name"]] * len(offsets_s), "hovertemplate": "excluded"})
-    layout = {"yaxis": {"type": "category", "autorange": "reversed"}, "showlegend": False, "hovermode": "closest"}
+    layout = {
+        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
+        "showlegend": False,
+        "hovermode": "closest",
+    }
     caption = "When each satellite's range was rejected as faulty."
-    yield Chart("exclusions", "Exclusions", caption, traces, layout, True, max(280, 60 + 14 * len(traces)))
+    yield Chart("exclusions", "Exclusions", caption, traces, layout, True, max(280, 80 + 14 * len(traces)))
 
 
 def _over_time(name: str, title: str, caption: str, unit: str, traces: list[Json]) -> Chart:
@@ -127,7 +131,7 @@ def _ground_track(outing: Outing) -> Chart:
         marker = {"color": colour, "size": 11, "symbol": symbol, "line": {"color": "#fff", "width": 1.5}}
         traces.append(dots(name, colour, point[:1], point[1:], hoverinfo="name") | {"marker": marker})
     traces.append(_scale_bar(points, extent_m, unit_m))
-    caption = "North is up, and both axes have one scale. Point at a fix for its time and coordinates."
+    caption = "North is up. Point at a fix for its time and coordinates."
     return Chart(
         "track", "Ground track", caption, traces, _map_layout("m" if unit_m == 1 else "km"), False, _MAP_HEIGHT_PX
     )
@@ -142,7 +146,8 @@ def _scale_bar(points: Array, extent_m: float, unit_m: float) -> Json:
         "x": numbers(west + np.array([0, 0.5, 1]) * length_m / unit_m, 6),
         "y": numbers(np.full(3, south), 6),
         "text": ["", length_text(length_m).replace(".0", ""), ""],
-        "mode": "lines+text",
+        "mode": "lines+markers+text",
+        "marker": {"size": 8, "opacity": 0},  # only to lift the text off the bar
         "textposition": "top center",
         "line": {"color": GREY, "width": 4},
         "showlegend": False,

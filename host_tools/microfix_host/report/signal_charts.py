@@ -13,7 +13,7 @@ from microfix_host.solutions.frames import Array
 from microfix_host.solutions.track import percentile
 
 _POINTS = 24_000  # for all the satellites of one chart
-_MOST_LABELS = 50  # more would cover the sky plot
+_MOST_LABELS = 64  # more would cover the sky plot
 _ELEVATION_STEP_DEG = 5
 
 
@@ -22,10 +22,8 @@ def sky_charts(outing: Outing) -> Iterator[Chart]:
     yield _sky_plot(outing)
     yield _strength_by_elevation(outing)
     yield _strength_by_satellite(outing)
-    counts = time_line(outing, "Tracked", GREY, outing.sky_time_s, outing.tracked)
-    counts += time_line(outing, "Used", BLUE, track.time_s, track.satellites)
-    for trace in counts:
-        trace["line"]["shape"] = "hv"
+    counts = time_line(outing, "Tracked", GREY, outing.sky_time_s, outing.tracked, shape="hv")
+    counts += time_line(outing, "Used", BLUE, track.time_s, track.satellites, shape="hv")
     layout = {"yaxis": axis("Satellites", rangemode="tozero"), "showlegend": True}
     yield Chart(
         "satellites", "Satellites used", "A fix needs four, and one more for each further system.", counts, layout, True
@@ -38,7 +36,10 @@ def sky_charts(outing: Outing) -> Iterator[Chart]:
 
 
 def range_charts(outing: Outing) -> Iterator[Chart]:
-    residuals = {satellite: (seen.time_s, seen.residual_m) for satellite, seen in outing.sky.items()}
+    residuals = {}
+    for satellite, seen in outing.sky.items():  # those below the mask have no say in the fix, and would swamp the rest
+        counted = (seen.used > 0) | np.isin(seen.time_s, outing.exclusions.get(satellite, []))
+        residuals[satellite] = seen.time_s[counted], seen.residual_m[counted]
     caption = (
         "Each measured range less the one that the fix implies, rejected ranges included. Reflections lie above zero."
     )
@@ -65,15 +66,14 @@ def _by_satellite(outing: Outing, name: str, title: str, caption: str, series: d
     for satellite, (time_s, values) in series.items():
         limit = max(40, _POINTS * int(np.sum(~np.isnan(values))) // max(total, 1))
         hover = f"{satellite_name(satellite)}: %{{y:.2f}} m<br>%{{x}}<extra></extra>"
-        options = _group(traces, satellite) | {"hovertemplate": hover, "opacity": 0.7}
-        for trace in time_line(outing, "", SYSTEMS[satellite >> 6][1], time_s, values, limit):
-            trace["line"]["width"] = 1
-            traces.append(trace | options)
+        for trace in time_line(outing, "", SYSTEMS[satellite >> 6][1], time_s, values, limit, width=1):
+            traces.append(trace | _group(traces, satellite) | {"hovertemplate": hover, "opacity": 0.7})
     layout = {"yaxis": axis("m"), "hovermode": "closest", "showlegend": True}
     return Chart(name, title, caption, traces, layout, True, wide=name == "residuals")
 
 
 def _sky_plot(outing: Outing) -> Chart:
+    labelled = len(outing.sky) <= _MOST_LABELS
     traces: list[Json] = []
     for satellite, seen in outing.sky.items():
         rows = np.flatnonzero(~np.isnan(seen.elevation_deg + seen.azimuth_deg))
@@ -85,10 +85,10 @@ def _sky_plot(outing: Outing) -> Chart:
         radius, bearing = thinning.with_breaks(chosen, broken, np.maximum(elevation_deg, 0), azimuth_deg)
         colour, name, used = SYSTEMS[satellite >> 6][1], satellite_name(satellite), bool(seen.used.any())
         shared = {"type": "scatterpolar", "hovertemplate": f"{name}: %{{r:.0f}}° up, azimuth %{{theta}}<extra></extra>"}
-        line = {"color": colour, "width": 1.5 if len(outing.sky) > _MOST_LABELS else 2.5}
+        line = {"color": colour, "width": 2.5 if labelled else 1}
         path = {"r": numbers(radius, 1), "theta": numbers(bearing, 1), "mode": "lines", "line": line, "opacity": 0.6}
         traces.append(shared | path | _group(traces, satellite))
-        if time_s[-1] > outing.span_s[1] - 600 or len(outing.sky) <= _MOST_LABELS:
+        if labelled:
             end = {
                 "r": numbers(radius[-1:], 1),
                 "theta": numbers(bearing[-1:], 1),
@@ -121,9 +121,9 @@ def _sky_plot(outing: Outing) -> Chart:
         "hovermode": "closest",
         "showlegend": True,
         "legend": {"y": 1.07},
-        "margin": {"l": 24, "r": 24, "t": 64, "b": 24},
+        "margin": {"l": 24, "r": 24, "t": 72, "b": 24},
     }
-    caption = "The zenith is in the middle. A dot is where a satellite was last seen; a hollow one was never used."
+    caption = "The zenith is in the middle." + " Each path ends in a dot, hollow if it was never used." * labelled
     return Chart("sky", "Sky plot", caption, traces, layout, False, 420)
 
 
@@ -184,5 +184,6 @@ def _strength_by_satellite(outing: Outing) -> Chart:
         )
     xaxis = {"type": "category", "tickangle": -90, "tickfont": {"size": 10}, "showgrid": False}
     layout = {"xaxis": xaxis, "yaxis": axis("dB-Hz"), "barmode": "overlay", "hovermode": "closest", "showlegend": True}
-    caption = "The median on the first band; the whiskers span 5% to 95% of the time. Pale bars were never used."
+    caption = "The median on the first band; the whiskers span 5% to 95% of the time."
+    caption += " Pale bars were never used." * any_used
     return Chart("strength", "C/N0 by satellite", caption, traces, layout, wide=True)

@@ -65,10 +65,12 @@ def judge(outing: Outing) -> Verdict:
     if lost_share > 0.02 or error_m > _CLOSE_M or any(finding.tone == "poor" for finding in findings):
         tone = "poor" if lost_share > 0.25 or error_m > _FAR_M else "fair"
     headline = f"A fix {_share_text(1 - lost_share)} of the time" if outages else "An unbroken fix"
+    if outing.gaps and not outages:
+        headline += f" after {duration_text(outing.gaps[0].length_s)}"
     if len(track) == 1:
         headline = "A single fix"
     elif outing.errors:
-        headline += f", within {length_text(error_m)} of the reference"
+        headline += f"; 95% within {length_text(error_m)} of the reference"
     elif outing.at_rest:
         headline += f", steady to {length_text(error_m)}"
     else:
@@ -91,10 +93,10 @@ def _without_fix(outing: Outing) -> Verdict:
     figures = [Figure("Fixes", "0", f"of {count_text(counts.total(), 'epoch')}")]
     if len(outing.tracked):
         figures.append(Figure("Satellites", f"{outing.tracked.max():.0f}", "tracked at most"))
-    story = "The receiver never had a position."
-    return Verdict(
-        "poor", f"No fix: {counts.most_common(1)[0][0]}", story, figures, findings + [*_about_signals(outing)]
-    )
+    # Every start waits for signals and ephemerides: what kept the fix away is what remained at the end.
+    reason = Counter(track.missed_reasons[-10:] or [NO_FIX]).most_common(1)[0][0]
+    findings += _about_signals(outing)
+    return Verdict("poor", f"No fix: {reason}", "The receiver never had a position.", figures, findings)
 
 
 def _story(outing: Outing) -> str:
