@@ -20,10 +20,10 @@ MSM_WIDTHS = {  # from RTCM 10403.3, apart from the decoder's own table
 
 
 @cache
-def frames_of(name):
+def frames_of(name, file="log.rtcm3"):
     frames = []
     framer = Framer(lambda frame: frames.append(bytes(frame)), lambda *_: None)
-    framer.feed(recording(f"{name}/log.rtcm3").read_bytes())
+    framer.feed(recording(f"{name}/{file}").read_bytes())
     framer.finish()
     return tuple(frames)
 

@@ -132,15 +132,17 @@ def test_every_level_over_the_whole_range_of_its_fields(frame):
     assert_decodes_as_pyrtcm(frame)
 
 
-KEPLER_FIELDS = "af0 af1 af2 crs delta_n m0 cuc e cus sqrt_a cic omega0 cis i0 crc omega omega_dot i_dot accuracy issue"
-PYRTCM_NAMES = {
-    1019: (KEPLER_FIELDS + " clock_issue health delay1", (84, 83, 82, *range(86, 93), *range(94, 101), 79, 77, 71, 85, 102, 101)),
-    1042: (KEPLER_FIELDS + " clock_issue health", (496, 495, 494, *range(498, 505), *range(506, 513), 491, 490, 492, 497, 515)),
-    1044: (KEPLER_FIELDS + " clock_issue health delay1", (433, 432, 431, *range(435, 442), *range(443, 451), 453, 434, 456, 454, 455)),
-    1045: (KEPLER_FIELDS + " delay1", (296, 295, 294, *range(297, 304), *range(305, 312), 292, 291, 290, 312)),
-    1046: (KEPLER_FIELDS + " delay1 delay2", (296, 295, 294, *range(297, 304), *range(305, 312), 292, 286, 290, 312, 313)),
+ORBIT = "af0 af1 af2 crs delta_n m0 cuc e cus sqrt_a cic omega0 cis i0 crc omega omega_dot i_dot accuracy issue "
+LNAV = ORBIT + "clock_issue health delay1"
+GALILEO = (296, 295, 294, *range(297, 304), *range(305, 312), 292)
+PYRTCM_NAMES = {  # our names, and the standard's data field for each
+    1019: (LNAV, (84, 83, 82, *range(86, 93), *range(94, 101), 79, 77, 71, 85, 102, 101)),
     1020: ("issue vx x ax vy y ay vz z az age_days accuracy", (*range(110, 120), 126, 128)),
-}  # fmt: skip
+    1042: (ORBIT + "clock_issue health", (496, 495, 494, *range(498, 505), *range(506, 513), 491, 490, 492, 497, 515)),
+    1044: (LNAV, (433, 432, 431, *range(435, 442), *range(443, 451), 453, 434, 456, 454, 455)),
+    1045: (ORBIT + "delay1", (*GALILEO, 291, 290, 312)),
+    1046: (ORBIT + "delay1 delay2", (*GALILEO, 286, 290, 312, 313)),
+}
 
 
 def derived_fields(number, m):

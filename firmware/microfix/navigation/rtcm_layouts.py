@@ -5,7 +5,7 @@ from microfix.core.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from microfix.navigation.ephemeris import D1, FNAV, INAV, LNAV, STRINGS
 
 # fmt: off
-_HEAD = ("_message", 12, 0, "number", 6, 0)
+_HEAD = ("", 12, 0, "number", 6, 0)
 
 # The middle that GPS, QZSS and Galileo share, on either side of the reference time.
 _BEFORE_TOE = (
@@ -28,7 +28,7 @@ def layout(number: int) -> "tuple[str | int, ...]":
             "delay1", -8, 31, "health", 6, 0,       "flags", 1, -2,         "flags", 1, -3,
         )
     if number == 1044:
-        return ("_message", 12, 0, "number", 4, 0) + _LNAV_CLOCK + ("issue", 8, 0) + _BEFORE_TOE + (
+        return ("", 12, 0, "number", 4, 0) + _LNAV_CLOCK + ("issue", 8, 0) + _BEFORE_TOE + (
             "toe_s", 16, -4,
         ) + _AFTER_TOE + (
             "i_dot", -14, 43, "flags", 2, 0,        "week", 10, 0,          "accuracy", 4, 0,   "health", 6, 0,
@@ -50,11 +50,11 @@ def layout(number: int) -> "tuple[str | int, ...]":
             "y", -27, 11,   "ay", -5, 30,           "vz", -24, 20,          "z", -27, 11,       "az", -5, 30,
             "", 1, 0,       "gamma", -11, 40,       "", 3, 0,               "tau", -22, 30,
             "delta_tau", -5, 30, "age_days", 5, 0,  "", 1, 0,               "accuracy", 4, 0,   "day", 11, 0,
-            "", 46, 0,      "four_years", 5, 0,     "", 30, 0,
+            "", 46, 0,      "four_years", 5, 0,
         )
     if number < 1019:  # 1005 and 1006, in tenths of a millimetre
         return (
-            "_message", 12, 0, "number", 12, 0,     "", 10, 0,              "x", -38, 0,        "", 2, 0,
+            "", 12, 0, "number", 12, 0,     "", 10, 0,              "x", -38, 0,        "", 2, 0,
             "y", -38, 0,    "", 2, 0,               "z", -38, 0,
         )
     # Galileo's reference times count minutes. Health is packed as RINEX packs it.
@@ -62,7 +62,7 @@ def layout(number: int) -> "tuple[str | int, ...]":
         "week", 12, 0,      "issue", 10, 0,         "accuracy", 8, 0,       "i_dot", -14, 43,   "toc_s", 14, 0,
         "af2", -6, 59,      "af1", -21, 46,         "af0", -31, 34,
     ) + _BEFORE_TOE + ("toe_s", 14, 0) + _AFTER_TOE + ("delay1", -10, 32) + (
-        ("health", 3, -3, "", 7, 0) if number == 1045 else ("delay2", -10, 32, "health", 3, -6, "health", 3, 0, "", 2, 0)
+        ("health", 3, -3) if number == 1045 else ("delay2", -10, 32, "health", 3, -6, "health", 3, 0)
     )
 # fmt: on
 

@@ -38,6 +38,7 @@ class MsmJoiner:
         self._open = False
         self._station = 0
         self._systems = 0  # a bit for each that has rows in the epoch
+        self._has_rates = 0
         self._last_number = 0  # the message to wait for, in a stream whose flags end an epoch too early
         self._channels = bytearray((UNKNOWN_CHANNEL,) * 64)
         self._channel_life = 0
@@ -56,7 +57,7 @@ class MsmJoiner:
                 self._last_number = 0
                 self.flush()
             self._open, self._week_ms, self._station = True, week_ms, station
-            self._epoch.count = self._systems = 0
+            self._epoch.count = self._systems = self._has_rates = 0
         elif station != self._station or not self._open:
             if station == self._station:
                 self._last_number = number
@@ -69,6 +70,7 @@ class MsmJoiner:
                 self._look_up_channels(payload)
             again = self._systems >> system & 1
             self._systems |= 1 << system
+            self._has_rates |= level & 1
             if not add_cells(payload, length, system, level, self._rate.sign, self._channels, self._epoch, again):
                 self._sink.count("bad_messages")
         if not payload[6] & 2 and self._last_number in (0, number):
@@ -77,7 +79,10 @@ class MsmJoiner:
     def flush(self) -> None:
         if self._open:
             self._open = False
-            self._rate.check(self._epoch, self._week_ms)
+            if self._has_rates:
+                self._rate.check(self._epoch, self._week_ms)
+                if self._rate.sign < 0:
+                    self._sink.count("inverted_rate_epochs")
             self._sink.on_epoch(self._epoch, self._week_ms)
 
     def _time_ms(self, system: int, payload: memoryview) -> int:

@@ -30,6 +30,7 @@ _HALF_CYCLE_UNRESOLVED = const(8)
 _GLONASS = const(1)
 
 # A row of raw fields: the satellite, the signal's place in the tables, four fields of the satellite, six of the cell.
+_PLACE = const(0)  # among the message's satellites, until the number replaces it
 _SIGNAL = const(1)
 _WHOLE_MS = const(2)
 _EXTENDED = const(3)  # GLONASS's channel + 7
@@ -91,32 +92,40 @@ def _list_set_bits(data: ptr8, bit: int, count: int, listed: ptr8, at: int) -> i
 
 @micropython.viper
 def _unpack(  # type: ignore[no-untyped-def]
-    data: ptr8, bit: int, layout: ptr8, listed: ptr8, satellites: int, signals: int, cells: int, rows: ptr32, first: int
+    data: ptr8, rows: ptr32, bit: int, layout: ptr8, listed: ptr8, satellites: int, signals: int, first: int, end: int
 ):
     """Give each cell a row of raw fields. A field is sent for all satellites, or all cells, before the next one."""
-    for cell in range(cells):
-        place = listed[_CELLS_AT + cell]
-        satellite = place // signals
-        row = first + cell * _ROW
-        rows[row + _SATELLITE] = listed[satellite] + 1
-        rows[row + _SIGNAL] = listed[_SIGNALS_AT + place - satellite * signals]
-        column = bit
-        for field in range(_WHOLE_MS, _ROW):
-            width = layout[field - _WHOLE_MS]
-            if field < _FINE_CODE_MS_Q31:
-                at = column + satellite * width
-                column += satellites * width
-            else:
-                at = column + cell * width
-                column += cells * width
-            value = 0
-            if width:  # 24 bits at most, and the CRC follows the last field, so these four bytes exist
-                byte = at >> 3
-                value = (data[byte] & 255 >> (at & 7)) << 16 | data[byte + 1] << 8 | data[byte + 2]
-                value = (value << (at & 7) | data[byte + 3] >> 8 - (at & 7)) >> 24 - width
-                if _SIGNED_FIELDS >> field & 1:
-                    value -= value >> width - 1 << width
-            rows[row + field] = value << layout[field + 10 - _WHOLE_MS]
+    row = first
+    at = _CELLS_AT
+    while row < end:
+        place = listed[at] // signals
+        rows[row + _PLACE] = place
+        rows[row + _SIGNAL] = listed[_SIGNALS_AT + listed[at] - place * signals]
+        row += _ROW
+        at += 1
+    for field in range(_WHOLE_MS, _ROW):
+        width = layout[field - _WHOLE_MS]
+        shift = layout[field + 10 - _WHOLE_MS]
+        mask = (1 << width) - 1
+        sign = (_SIGNED_FIELDS >> field & 1) << width >> 1
+        of_cell = field >= _FINE_CODE_MS_Q31
+        value = 0
+        place = -1
+        row = first
+        while row < end:
+            if width and (of_cell or place != rows[row + _PLACE]):
+                place = place + 1 if of_cell else rows[row + _PLACE]
+                at = bit + place * width
+                # The CRC follows the last field, so four bytes exist. The mask hides whether their top bit wrapped.
+                value = at >> 3
+                value = data[value] << 24 | data[value + 1] << 16 | data[value + 2] << 8 | data[value + 3]
+                value = ((value >> 32 - width - (at & 7) & mask ^ sign) - sign) << shift
+            rows[row + field] = value
+            row += _ROW
+        bit += width * (place + 1 if of_cell else satellites)
+    while first < end:
+        rows[first + _SATELLITE] = listed[rows[first + _PLACE]] + 1
+        first += _ROW
 
 
 @micropython.viper
@@ -257,7 +266,7 @@ def add_cells(
     rows = epoch.rows
     first = epoch.count * _ROW
     end = first + cells * _ROW
-    _unpack(payload, bit, layout, _listed, satellites, signals, cells, rows, first)
+    _unpack(payload, rows, bit, layout, _listed, satellites, signals, first, end)
     _convert(rows, first, end, system, level, sign, channels, SIGNALS, _SCALES)
     epoch.count = _keep_best(rows, first, end, again, _RANKS) // _ROW
     return True

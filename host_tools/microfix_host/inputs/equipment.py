@@ -46,7 +46,7 @@ class Equipment:
         self.firmware = named.get("FWVER") or printable(payload[:30])
 
     def _read_descriptors(self, rest: bytes) -> None:
-        """Strings after their lengths: antenna, its serial number, receiver, firmware. A set-up byte follows the first."""
+        """Strings after their lengths: antenna (and a set-up byte), its serial number, receiver, firmware."""
         texts = [""] * 4
         for index in range(4):
             if rest:

@@ -27,9 +27,7 @@ def look_ahead(source: Source, settings: Settings, near_time_s: int = 0) -> Outl
         for epoch in epochs:
             times_s.append(epoch.time_s)
             if any(flags & HAS_DOPPLER for flags in epoch.rows[FLAGS::ROW]):
-                # RAWX has a Doppler whatever the sign of an RTCM rate that may follow.
-                is_known = settings.range_rate_sign or len(times_s) > 1 or "epochs_without_week" in counters
-                return Outlook(times_s[0], -1 if "inverted_rate_epochs" in counters else int(bool(is_known)), False)
+                return Outlook(times_s[0], -1 if "inverted_rate_epochs" in counters else 1, False)
         if len(times_s) >= _EPOCHS or counters.get("skipped_bytes", 0) > _BYTES // 4:
             break
     return Outlook(next(iter(times_s), 0), settings.range_rate_sign, not times_s and "epochs_without_week" in counters)

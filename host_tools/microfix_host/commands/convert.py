@@ -1,0 +1,75 @@
+"""`microfix convert`: a raw log to RINEX, or a receiver's own fixes to a track."""
+
+import datetime
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from microfix_host.progress import progress_bar
+from microfix_host.solving.options import Request, decoding_options
+from microfix_host.writers import FORMATS, format_of
+
+
+@click.command("convert")
+@decoding_options
+@click.option("-o", "--output", metavar="OUT", help="The file to write, instead of standard output.")
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(("rinex", *FORMATS), case_sensitive=False),
+    help="Otherwise OUT's extension decides; then RINEX for a raw log, and CSV for a log of fixes.",
+)
+@click.option("--nav-output", metavar="FILE", help="For RINEX's navigation data, instead of a file beside OUT.")
+@click.option("--marker", metavar="NAME", help="RINEX's marker name, instead of the input's name.")
+@click.option(
+    "--date",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="YYYY-MM-DD",
+    help="The day on which the log begins, for NMEA without RMC or RTCM without ephemerides.",
+)
+def command(
+    output: str | None,
+    format_name: str | None,
+    nav_output: str | None,
+    marker: str | None,
+    date: datetime.datetime | None,
+    **options: Any,
+) -> None:
+    """Turn a raw log into RINEX, or an NMEA log into CSV, GPX, KML or GeoJSON.
+
+    A UBX or RTCM 3 log becomes RINEX 3.04 observations in OUT, and navigation data beside it. A track holds the fixes
+    that the input already states (NMEA, NAV-PVT, CSV or RTKLIB .pos): `microfix replay` computes new ones.
+
+    \b
+    Examples:
+      microfix convert log.ubx -o site.obs          (also writes site.nav)
+      microfix convert base.rtcm3 -o base.obs --date 2024-08-18
+      microfix convert walk.nmea -o walk.gpx
+    """
+    from microfix_host.conversion.files import rinex_paths, write_rinex, write_track
+    from microfix_host.inputs.kinds import Kind, identify
+    from microfix_host.inputs.look_ahead import look_ahead
+    from microfix_host.solutions.reading import open_solution, solution_kind
+
+    request = Request(**options)
+    settings, path, day = request.settings(sky=False), request.input_path, date.date() if date else None
+    if day and not 1980 < day.year < 2100:
+        raise click.BadParameter("the year is from 1981 to 2099", param_hint="--date")
+    with ExitStack() as stack:
+        source = open_solution(path, stack)
+        kind = identify(source)
+        if kind is not Kind.RAW:
+            advice = "check that the logger received data" if kind is Kind.EMPTY else "`microfix replay` solves RINEX"
+            raise source.refusal(f"this is {kind.value}, not a raw log or a log of fixes; {advice}")
+        format_name = format_name or format_of(output, "rinex" if output or nav_output else "")
+        if not format_name:
+            outlook = look_ahead(source, settings)
+            format_name = "csv" if solution_kind(source) and not (outlook.time_s or outlook.lacks_week) else "rinex"
+        advance = stack.enter_context(progress_bar("Converting", source.origin.size, shown=bool(output)))
+        if format_name == "rinex":
+            lines = write_rinex(source, rinex_paths(output, nav_output), path, settings, day, marker, advance)
+        else:
+            lines = write_track(source, output, format_name, path, day, advance)
+    for line in *lines, *(f"warning: {text}" for text in source.origin.warnings):
+        click.echo(line, err=True)
