@@ -122,6 +122,13 @@ def test_nav_lets_a_raw_log_solve_from_its_first_epoch(name, epochs):
     assert len(table(replay(path, "--nav", path.with_name("rtklib.nav.gz"), *SINGLE_CSV).stdout)) == epochs
 
 
+def test_another_days_nav_changes_nothing_in_a_log_that_has_its_own():
+    path = recording("rtcm_uk_2024/log.rtcm3")
+    result = replay(path, "--nav", recording("formats/14601736.18n"), "--sentences", "RMC")
+    assert result.stdout == replay(path, "--sentences", "RMC").stdout
+    assert "--nav was of no use" in result.stderr
+
+
 def as_rawx(epoch):
     week, second = divmod(epoch.time_s, WEEK_S)
     blocks = [

@@ -34,8 +34,8 @@ def open_output(
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
-        raise RefusedError(f"{path}: this is a folder; name a file to write")
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise RefusedError(f"'{path}' is a folder; name a file to write")
     if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
         with open(path, "wb") as device:
             yield device

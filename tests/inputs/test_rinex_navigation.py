@@ -122,18 +122,22 @@ def test_glonass_with_and_without_the_fifth_line(fifth_line):
 def test_version_4_gives_ionosphere_terms_as_their_time_comes():
     first, second = [1e-8, 0, 0, 0, 9e4, 0, 0, 0], [2e-8, 0, 0, 0, 9e4, 0, 0, 0]
     body = "> ION G01 LNAV\n" + record("   ", first) + "> ION G02 LNAV\n" + record("   ", second, "2020 06 25 18 00 00")
-    navigation, _ = parse(body + "> EPH G01 CNAV\n" + kepler("G01") + "> NEW X01 WHAT\n 1\n", version=4)
+    navigation, _ = parse(
+        body + "> EPH G01 CNAV\n" + kepler("G01") + "> EPH G02 LNAV\n" + kepler("G02") + "> NEW X01 WHAT\n 1\n",
+        version=4,
+    )
     schedule = Schedule(navigation)
-    assert not navigation.ephemerides
-    assert schedule.due(NOON_S - 60) == [Now(NOON_S - 60), Ionosphere(tuple(first))]
+    (only,) = navigation.ephemerides
+    assert schedule.due(NOON_S - 86400) == []
+    assert schedule.due(NOON_S - 60) == [Now(NOON_S - 60), only, Ionosphere(tuple(first))]
     assert schedule.due(NOON_S + 60) == []
     assert schedule.due(NOON_S + 6 * 3600)[1:] == [Ionosphere(tuple(second))]
 
 
 @pytest.mark.parametrize(("stated", "system", "used_s"), [(18, "M", 18), (4, "C", 18), (15, "M", 18), (19, "M", 19)])
 def test_a_stale_header_does_not_change_the_leap_seconds(stated, system, used_s):
-    navigation, _ = parse("", labelled(f"{stated:6}", "LEAP SECONDS"), system=system)
-    assert Schedule(navigation).due(NOON_S)[1:] == [LeapSeconds(used_s)]
+    navigation, _ = parse(kepler("G01"), labelled(f"{stated:6}", "LEAP SECONDS"), system=system)
+    assert Schedule(navigation).due(NOON_S)[2:] == [LeapSeconds(used_s)]
 
 
 def test_damage_spoils_only_its_own_record():

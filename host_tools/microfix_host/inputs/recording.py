@@ -9,6 +9,7 @@ from microfix_host.errors import RefusedError
 from microfix_host.inputs.base import Base
 from microfix_host.inputs.items import Item, span_text
 from microfix_host.inputs.kinds import Kind, identify
+from microfix_host.inputs.look_ahead import look_ahead
 from microfix_host.inputs.raw_log import Scout
 from microfix_host.inputs.rinex_navigation import Navigation
 from microfix_host.inputs.rinex_observation import Observations
@@ -55,14 +56,20 @@ class Recording:
                 yield from self._before(epoch)
                 yield epoch
         elif navigation.ephemerides or self.base or self._on_epoch:
-            near_time_s = sum(navigation.span_s()) // 2 if navigation.ephemerides else 0
-            for epochs, data in Scout(settings, near_time_s).cut(self._chunks()):
+            for epochs, data in Scout(settings, self._near_time_s()).cut(self._chunks()):
                 for epoch in epochs:
                     yield from self._before(epoch)
                 if data:
                     yield data
         else:
             yield from self._chunks()
+
+    def _near_time_s(self) -> int:
+        """What dates RTCM's first epochs: its own ephemerides if they can be awaited, else the navigation files."""
+        if not self.navigation.ephemerides:
+            return 0
+        own_s = look_ahead(self.source, self._settings).time_s if self.source.origin.size else 0
+        return own_s or sum(self.navigation.span_s()) // 2
 
     def _chunks(self) -> Iterator[bytes]:
         for chunk in self.source.chunks():

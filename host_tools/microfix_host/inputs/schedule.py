@@ -49,7 +49,7 @@ class Schedule:
             self.used |= _is_current(ephemeris, time_s)
         wanted = sorted(self._waiting if tracked is None else self._waiting.keys() & tracked)
         items: list[NavigationItem] = [one for one in map(self._waiting.pop, wanted) if _is_current(one, time_s)]
-        for item in self._corrections(time_s):
+        for item in self._corrections(time_s) if self.used else ():  # another day's terms would do harm
             if item != self._given.get(type(item)):
                 self._given[type(item)] = item
                 items.append(item)

@@ -53,6 +53,7 @@ class Summary:
     missing: Counter[str] = field(default_factory=Counter)  # by reason
     span_s: tuple[int, int] | None = None
     first_fix_s: int = 0
+    last_reason: str = ""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -71,6 +72,7 @@ class Summary:
                 self.first_fix_s = time_s - self.span_s[0]
         if fix.reason:
             self.missing[fix.reason] += 1
+            self.last_reason = fix.reason
         else:
             self.qualities[fix.quality] += 1
 
@@ -122,6 +124,8 @@ class Summary:
         name = recording.source.name
         if self.epochs:
             reason = self.missing.most_common(1)[0][0]
+            if reason == reasons.NO_EPHEMERIS and self.counters.get("ephemerides"):  # every cold start begins so
+                reason = self.last_reason
             advice = self._ephemeris_advice() if reason == reasons.NO_EPHEMERIS else _ADVICE.get(reason)
             return NoResultError(f"{name}: no fix ({reason})" + (f": {advice}" if advice else ""))
         if recording.observations:
@@ -133,7 +137,8 @@ class Summary:
 
     def details(self) -> Iterator[tuple[str, str]]:
         """Labels and their texts, of which some may be empty."""
-        settings = self.settings
+        settings, navigation = self.settings, self.recording.navigation
+        uses_file = self.recording.schedule and self.recording.schedule.used
         wait = f"; the first after {self.first_fix_s} s" if self.first_fix_s else ""
         yield "Fixes", ", ".join(f"{count:,} {quality}" for quality, count in self.qualities.most_common()) + wait
         yield "No fix", ", ".join(f"{count:,} {reason}" for reason, count in self.missing.most_common())
@@ -146,14 +151,14 @@ class Summary:
             return
         if not settings.ionosphere:
             yield "Ionosphere", "off"
-        elif self.recording.navigation.ionosphere or self.recording.navigation.regional_ionosphere:
+        elif uses_file and (navigation.ionosphere or navigation.regional_ionosphere):
             yield "Ionosphere", "Klobuchar, with the navigation file's terms"
         elif self.has_ionosphere:
             yield "Ionosphere", "Klobuchar, with the broadcast terms; the default model until they arrived"
         else:
             yield "Ionosphere", "the default model, for the input has no broadcast terms"
         if self.broadcast_leap_s is not None:
-            stated_by = "the navigation file" if self.recording.navigation.leap_s else "the satellites or the module"
+            stated_by = "the navigation file" if uses_file and navigation.leap_s else "the satellites or the module"
             yield "Leap seconds", f"{self.broadcast_leap_s}, from {stated_by}"
         elif self.span_s:
             yield "Leap seconds", f"{tabled_leap_s(self.span_s[1])}, from the built-in table"
