@@ -158,6 +158,8 @@ class Application:
         if self.recorder:
             self.recorder.use_gap(elapsed_ms, _LONGEST_WITHOUT_CHORES_MS)
             self.notify("log", self.recorder.logbook.problem)
+        if self._writer.geoid.missing:
+            self.notify("geoid", "egm96.bin is missing so heights are above the ellipsoid; run microfix flash")
         if self.warm_start:
             self.warm_start.save(only_if_due=True)
         gc.collect()

@@ -1,5 +1,7 @@
 """Builds the application from the board's profile and the settings file. It is unloaded once that is done."""
 
+import os
+
 from microfix.board import hardware, options
 from microfix.board.application import Application
 from microfix.core.portable import TYPE_CHECKING, const
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _IDLE_RECEIVE_BYTES = const(256)  # the least that esp32 takes
+_LOOSE_GEOID = "egm96.bin"  # beside main.py, since a package that is frozen into the firmware can hold no data file
 
 
 def assemble(profile: "dict[str, Any]", console: hardware.Console) -> Application:
@@ -60,7 +63,10 @@ def assemble(profile: "dict[str, Any]", console: hardware.Console) -> Applicatio
 
 
 def _writer(values: "dict[str, Any]", key: str) -> NmeaWriter:
-    return NmeaWriter(values[key], values["nmea_legacy"], values["nmea_decimals"])
+    writer = NmeaWriter(values[key], values["nmea_legacy"], values["nmea_decimals"])
+    if _LOOSE_GEOID in os.listdir():
+        writer.geoid.path = _LOOSE_GEOID
+    return writer
 
 
 def _volume(profile: "dict[str, Any]", values: "dict[str, Any]") -> "Any":

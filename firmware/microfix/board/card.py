@@ -1,7 +1,6 @@
 """The SD card, which each port reaches in its own way."""
 
 import machine
-import vfs
 
 from microfix.core.portable import TYPE_CHECKING
 
@@ -24,6 +23,8 @@ class Card:
             return CARD + "/"
         if not kind:
             raise OSError("this board's profile has no SD card; set log_to = flash")
+        import vfs
+
         try:
             vfs.umount(CARD)
         except OSError:

@@ -37,5 +37,5 @@ def text(message: str) -> bytes:
 
 def _plain(message: str) -> str:
     """Without the characters that NMEA 0183 reserves."""
-    return "".join(" " if letter == "," else letter if " " <= letter < "~" and letter not in "$!*\\^" else "?"
-                   for letter in message.replace(", ", " "))  # fmt: skip
+    letters = message.replace(",", ";")
+    return "".join(letter if " " <= letter < "~" and letter not in "$!*\\^" else "?" for letter in letters)

@@ -61,5 +61,5 @@ class Recorder:
 
     def hours_left(self, uptime_s: int) -> float:
         """At the mean rate so far or, if that is lower, the rate that the settings imply once there is a fix."""
-        rate = max(self._least_bytes_per_s, self.logbook.offered_bytes / max(uptime_s, 10))
+        rate = max(self._least_bytes_per_s, self.logbook.offered_bytes / max(uptime_s, 60))
         return self.logbook.free_bytes / rate / 3600

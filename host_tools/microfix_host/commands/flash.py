@@ -34,7 +34,6 @@ def command(name: str, port: str | None, settings_path: Path | None) -> None:
     settings = flashing.read_settings(settings_path) if settings_path else None
     with connect(port) as board:
         notes = flashing.flash(board, profile, settings)
-        board.restart()
     wiring = [f"  {pin:32} {use}" for pin, use in profile.get("wiring", ())]
     watch = f"The receiver is starting. Watch it with: microfix log {board.port} -o logs"
     click.echo("\n".join([*notes, *["Wiring:"] * bool(wiring), *wiring, watch]), err=True)

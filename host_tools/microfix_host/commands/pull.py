@@ -39,7 +39,6 @@ def command(folder: Path, port: str | None, delete: bool) -> None:
             click.echo(f"{target}  {log.size:,} bytes{'' if is_new else ', already here'}")
         if delete:
             pulling.delete(board, logs)
-        board.restart()
     ending = ", and deleted from the board" if delete else ""
-    summary = f"{len(logs)} logs verified{ending}; {copied} were new." if logs else "The board holds no logs."
+    summary = f"Logs verified{ending}: {len(logs)} ({copied} new)." if logs else "The board holds no logs."
     click.echo(summary, err=True)

@@ -20,6 +20,7 @@ from microfix_host.solutions.nmea_log import NmeaReader
 _BAUDS = (*BAUDS, 4800)  # NMEA's own rate, which cannot carry raw data
 _TRIAL_S = 1.5
 _DOUBT_S = 10  # of nothing but noise at a rate that was right: the receiver has changed
+_LONG_FRAME_BYTES = 1000
 _RETRY_S = 0.25
 _SYNC_S = 1
 
@@ -116,18 +117,21 @@ class Listener:
 
     def _read(self, port: serial.Serial, stop: threading.Event) -> Iterator[bytes]:
         sense, trusted, held = _Sense(), self._fixed, b""
-        noise_since_s = None  # silence says nothing about the rate, so only bytes start this clock
+        noise_bytes, noise_since_s = 0, 0.0  # silence says nothing about the rate, so only bytes start this clock
         while not stop.is_set():
             data = read_waiting(port)
             held += data
             if data and (self._fixed or sense.found_in(data)):
-                trusted, noise_since_s = True, None
+                trusted, noise_bytes = True, 0
                 self.state = f"logging at {self._baud} baud"
             elif data:
-                noise_since_s = noise_since_s or time.monotonic()
-                if time.monotonic() - noise_since_s > (_DOUBT_S if trusted else _TRIAL_S):
-                    trusted, noise_since_s, held = False, None, b""
-                    self._baud = port.baudrate = _BAUDS[(_BAUDS.index(self._baud) + 1) % len(_BAUDS)]
-                    self.state = "no NMEA yet; trying each baud rate"
+                noise_since_s = noise_since_s if noise_bytes else time.monotonic()
+                noise_bytes += len(data)
+            # Less than a long frame may be the start of something good, unless the line has fallen quiet again.
+            hopeless = noise_bytes > _LONG_FRAME_BYTES or noise_bytes and not data and not trusted
+            if hopeless and time.monotonic() - noise_since_s > (_DOUBT_S if trusted else _TRIAL_S):
+                trusted, noise_bytes, held = False, 0, b""
+                self._baud = port.baudrate = _BAUDS[(_BAUDS.index(self._baud) + 1) % len(_BAUDS)]
+                self.state = "no NMEA yet; trying each baud rate"
             yield held if trusted else b""
             held = b"" if trusted else held

@@ -89,7 +89,7 @@ def _transfer(board: Board, log: Log, target: Path, advance: Callable[[int], obj
     with open_output(target) as file:
         for line in board.lines(f"digest({str(log.path)!r}, True)"):
             if line.startswith(b"="):
-                stated = line[1:].decode(errors="replace")
+                stated = line[1:].strip().decode(errors="replace")
                 continue
             try:
                 piece = binascii.a2b_base64(line)

@@ -99,7 +99,7 @@ class Board:
         rest = b""
         for data in self.stream(source):
             *lines, rest = (rest + data).split(b"\n")
-            yield from (line.rstrip(b"\r") for line in lines)
+            yield from (line + b"\n" for line in lines)
 
     def listing(self, folder: str) -> list[tuple[str, bool]]:
         """Each name in a folder, and whether it is a folder. A missing folder is empty."""
@@ -117,13 +117,14 @@ class Board:
 
     def restart(self) -> None:
         """A hard reset, since a soft one at the raw REPL skips main.py. A USB port vanishes as it is obeyed."""
-        with contextlib.suppress(OSError, TransportError):
+        with contextlib.suppress(OSError, TransportError, struct.error):
+            _interrupt(self.transport)
             self.transport.exec_raw_no_follow("import machine, time\ntime.sleep_ms(100)\nmachine.reset()")
 
 
 @contextlib.contextmanager
 def connect(port: str | None) -> Iterator[Board]:
-    """Interrupt whatever the board is running. Without a port, the board is looked for."""
+    """Interrupt whatever the board is running, and restart it afterwards. Without a port, the board is looked for."""
     port = port or find_board()
     try:
         transport = SerialTransport(port)
@@ -135,8 +136,11 @@ def connect(port: str | None) -> Iterator[Board]:
         transport.serial.write_timeout = _ANSWER_S
         _enter_raw_repl(transport, port)
         board = Board(transport, port)
-        board.run(_PRELUDE)
-        yield board
+        try:
+            board.run(_PRELUDE)
+            yield board
+        finally:
+            board.restart()
     except TransportExecError as error:
         raise BoardError(port, error.error_output) from error
     except (TransportError, OSError, struct.error) as error:
@@ -149,11 +153,15 @@ def connect(port: str | None) -> Iterator[Board]:
         transport.serial.close()
 
 
+def _interrupt(transport: SerialTransport) -> None:
+    with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it heard when it fails
+        transport.enter_raw_repl(soft_reset=False, timeout_overall=_ANSWER_S)
+
+
 def _enter_raw_repl(transport: SerialTransport, port: str) -> None:
     for _ in range(_ATTEMPTS):
-        # mpremote prints what it heard when it fails.
-        with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
-            transport.enter_raw_repl(soft_reset=False, timeout_overall=_ANSWER_S)
+        with contextlib.suppress(TransportError):
+            _interrupt(transport)
             return
     raise PortError(
         f"no MicroPython answers on {port}. If this is the board, install MicroPython 1.23 or later from "

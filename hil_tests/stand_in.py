@@ -1,0 +1,203 @@
+"""Stand-ins for GNSS modules. Each answers set-up commands as its maker's does, and then plays what it is given.
+
+Commands to a u-blox are parsed, and its answers built, by pyubx2; Quectel's checksums are pynmeagps's.
+"""
+
+import io
+import re
+import threading
+import time
+
+import serial
+from pynmeagps import calc_checksum
+from pyubx2 import GET, POLL, SET, UBXMessage, UBXParseError, UBXReader
+
+NMEA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
+_PIECE_BYTES = 256
+
+
+def bursts(path):
+    """A recording in pieces that each end with the frame that completes an epoch."""
+    data = path.read_bytes()
+    stream, start, pieces = io.BytesIO(data), 0, []
+    for raw, _ in UBXReader(stream, parsing=False, quitonerror=0):
+        is_msm = raw[0] == 0xD3 and 1070 < int.from_bytes(raw[3:5], "big") >> 4 < 1140
+        if raw[:4] == b"\xb5\x62\x02\x15" or is_msm and not raw[9] & 2:
+            pieces.append(data[start : stream.tell()])
+            start = stream.tell()
+    return pieces
+
+
+class Module:
+    """A module that only sends NMEA. `line` is a serial port, or anything with `read`, `write` and `baudrate`."""
+
+    default_baud = 9600
+
+    def __init__(self, line, deaf_to=0):
+        self.line = line
+        self.deaf_to = deaf_to  # so many commands are missed, as by a busy module
+        self.commands = []
+        self.plugged_in = True
+        self.ready = threading.Event()  # raw output is on
+        self._lock = threading.RLock()
+        self._closed = False
+        self.restart()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def restart(self):
+        with self._lock:
+            self.ready.clear()
+            self.nmea = True
+            self.state = {}
+            self.set_baud(self.default_baud)
+
+    def set_baud(self, baud):
+        self.baud = baud
+        if isinstance(self.line, serial.Serial):
+            self.line.flush()
+            self.line.baudrate = baud
+
+    def close(self):
+        self._closed = True
+        self._thread.join()
+
+    def send(self, data):
+        """A pseudo-terminal carries bytes at any rate, so the noise of a wrong one is made here."""
+        if self.plugged_in:
+            with self._lock:
+                self.line.write(data if self.line.baudrate == self.baud else bytes(byte * 7 & 255 | 128 for byte in data))
+
+    def play(self, burst):
+        """No faster than the line could carry it."""
+        with self._lock:
+            for start in range(0, len(burst), _PIECE_BYTES):
+                piece = burst[start : start + _PIECE_BYTES]
+                self.send(piece)
+                time.sleep(len(piece) * 10 / self.baud)
+
+    def _serve(self):
+        heard, talked_s = b"", 0
+        while not self._closed:
+            data = self.line.read(4096)
+            with self._lock:
+                heard = heard + data if self.plugged_in and self.line.baudrate == self.baud else b""
+                while found := self.find_command(heard):
+                    command, heard = found
+                    self.commands.append(command)
+                    if len(self.commands) > self.deaf_to:
+                        self.obey(command)
+                if self.nmea and time.monotonic() - talked_s > 0.5:
+                    talked_s = time.monotonic()
+                    self.send(NMEA)
+
+    def find_command(self, heard):
+        """The first whole command and the bytes after it, or None."""
+
+
+class Ublox(Module):
+    model, protocol, has_raw, default_baud = "ZED-F9P", "27.12", True, 38400
+
+    def find_command(self, heard):
+        for match in re.finditer(rb"\xb5\x62..(..)", heard, re.DOTALL):
+            end = match.start() + 8 + int.from_bytes(match[1], "little")
+            frame = heard[match.start() : end]
+            try:
+                return UBXReader.parse(frame, msgmode=SET if frame[2] == 6 else POLL), heard[end:]
+            except UBXParseError:
+                continue
+        return None
+
+    def obey(self, command):
+        if command.identity == "MON-VER":
+            lines = ["ROM BASE 0x118B2060", f"PROTVER={self.protocol}", f"MOD={self.model}", "GPS;GLO;GAL;BDS"]
+            payload = b"EXT CORE 1.00".ljust(30, b"\0") + b"00190000\0\0"
+            payload += b"".join(line.encode().ljust(30, b"\0") for line in lines)
+            self.send(UBXMessage("MON", "MON-VER", GET, payload=payload).serialize())
+            return
+        changes = self.read_changes(command)
+        accepted = changes is not None and (self.has_raw or "rawx" not in changes)
+        if accepted and "baud" in changes:  # and the acknowledgement is lost
+            self.set_baud(changes["baud"])
+            return
+        self.send(UBXMessage("ACK", "ACK-ACK" if accepted else "ACK-NAK", GET, clsID=6, msgID=command.msg_id[0]).serialize())
+        if accepted:
+            self.state.update(changes)
+            self.nmea = self.state.get("nmea", 1) and any(self.state.get(kind, 1) for kind in range(6))
+            (self.ready.set if self.state.get("rawx") and self.state.get("sfrbx") else self.ready.clear)()
+
+    def read_changes(self, command):
+        names = {
+            "CFG_MSGOUT_UBX_RXM_RAWX_UART1": "rawx",
+            "CFG_MSGOUT_UBX_RXM_SFRBX_UART1": "sfrbx",
+            "CFG_UART1OUTPROT_NMEA": "nmea",
+            "CFG_UART1_BAUDRATE": "baud",
+            "CFG_RATE_MEAS": "period_ms",
+        }
+        if command.identity != "CFG-VALSET" or (command.ram, command.bbr, command.flash) != (1, 0, 0):
+            return None
+        return {name: getattr(command, key) for key, name in names.items() if hasattr(command, key)} or None
+
+
+class UbloxM8T(Ublox):
+    model, protocol, default_baud = "NEO-M8T-0", "22.00", 9600
+
+    def read_changes(self, command):
+        if command.identity == "CFG-MSG":  # pyubx2 names the short form's one rate after the first port
+            names = {(2, 0x15): "rawx", (2, 0x13): "sfrbx"} | {(0xF0, kind): kind for kind in range(6)}
+            return {names[command.msgClass, command.msgID]: command.rateDDC}
+        if command.identity == "CFG-RATE" and (command.navRate, command.timeRef) == (1, 1):
+            return {"period_ms": command.measRate}
+        if command.identity == "CFG-PRT" and (command.portID, command.charLen, command.inUBX, command.outUBX) == (1, 3, 1, 1):
+            return {"baud": command.baudRate}
+        return None
+
+
+class UbloxM8N(UbloxM8T):
+    model, protocol, has_raw = "NEO-M8N-0", "18.00", False
+
+
+class Quectel(Module):
+    default_baud = 115200
+
+    def find_command(self, heard):
+        for match in re.finditer(rb"\$(P[ -)+-~]*)\*(..)\r\n", heard):
+            if calc_checksum(match[1].decode()) == match[2].decode():
+                return match[1].decode(), heard[match.end() :]
+        return None
+
+    def say(self, body):
+        self.send(f"${body}*{calc_checksum(body)}\r\n".encode())
+
+    def obey(self, command):
+        if command == "PQTMVERNO":
+            self.say("PQTMVERNO,LC29HDANR11A03S_RSA,2024/03/19,13:55:31")
+            return
+        self.state[command] = True
+        self.say(f"PAIR001,{command[4:7]},1")  # "being processed"
+        self.say(f"PAIR001,{command[4:7]},0")
+        self.nmea = not all(f"PAIR062,{kind},0" in self.state for kind in range(6))
+        if not self.nmea and {"PAIR432,1", "PAIR436,1"} <= self.state.keys():
+            self.ready.set()
+
+
+class Unicore(Module):
+    default_baud = 115200
+    wanted = {f"RTCM{number} 1" for number in (1077, 1087, 1097, 1117, 1127, 1019, 1020, 1042, 1044, 1046)}
+
+    def find_command(self, heard):
+        match = re.search(rb"(?:^|\n)([A-Z][ -~]*)\r\n", heard)
+        return match and (match[1].decode(), heard[match.end() :])
+
+    def obey(self, command):
+        known = command in {"VERSIONA", "UNLOG", *self.wanted}
+        body = f"$command,{command},response: {'OK' if known else 'PARSING FAILD NO MATCHING FUNC'}"
+        self.send(f"{body}*{calc_checksum(body)}\r\n".encode())  # this checksum takes in the $
+        if command == "VERSIONA":
+            self.send(b'#VERSIONA,79,GPS,FINE,2326,378237000,0,0,18,889;"UM980","R4.10Build13504"*3f55fb4d\r\n')
+        elif command == "UNLOG":
+            self.nmea, self.state = False, {}
+            self.ready.clear()
+        self.state[command] = True
+        if self.wanted <= self.state.keys():
+            self.ready.set()

@@ -1,0 +1,136 @@
+"""What goes wrong in the field. Fixes must resume unaided, and every loss be counted."""
+
+import random
+import time
+
+import pytest
+
+from hil_tests import stand_in
+from hil_tests.bench import wait_for
+from hil_tests.streams import simulated
+
+
+def running(bench, epochs, files=None, **settings):
+    """Start the board and give it its first fixes. Returns the bursts that are left."""
+    pieces = simulated(epochs)
+    bench.attach(stand_in.Ublox)
+    bench.start(files, **{"sentences": "GGA", "systems": "G", **settings})
+    bench.wait_for_set_up()
+    bench.play(pieces[:2])
+    assert bench.console.fixes()
+    return pieces[2:]
+
+
+def assert_fixes_resume(bench, pieces):
+    since = len(bench.console.lines)
+    bench.play(pieces)
+    assert len(bench.console.fixes(since)) == len(pieces)
+
+
+@pytest.mark.parametrize("fault", ["restarted", pytest.param("unplugged", marks=pytest.mark.long)])
+def test_the_module_is_set_up_again(bench, fault):
+    pieces = running(bench, 6)
+    since = len(bench.console.lines)
+    if fault == "unplugged":
+        bench.module.plugged_in = False
+        bench.console.wait_for_text("no module answers", since)
+        assert bench.console.status()["reason"] == "no module"
+    bench.module.restart()  # to its factory baud rate, and NMEA
+    bench.module.plugged_in = True
+    bench.wait_for_set_up(since)
+    assert_fixes_resume(bench, pieces)
+
+
+def test_garbage_and_overruns(bench):
+    pieces = running(bench, 200)
+    noise = random.Random(4).randbytes(1500)
+    torn = pieces[0][: len(pieces[0]) // 2]
+    bench.module.play(noise + torn + noise + bytes(2100))  # the zeros outlast the length that any false header claims
+    bench.module.play(pieces[1])
+    assert_fixes_resume(bench, pieces[2:5])
+    before = bench.console.status()
+    assert before["bad_frames"] >= 1 and before["overruns"] == before["skipped_epochs"] == 0
+
+    bench.module.send(b"".join(pieces[5:190]) + bytes(2100))  # three minutes of data, as fast as the line takes it
+    wait_for(lambda: bench.console.status()["epochs"] == bench.console.status()["epochs"], "the flood to end")
+    assert_fixes_resume(bench, pieces[190:])
+    after = bench.console.status()
+    print(f"after the flood: {after}")
+    assert after["skipped_epochs"] > 0
+    unaccounted = len(pieces[5:]) - sum(after[name] - before[name] for name in ("epochs", "skipped_epochs"))
+    assert unaccounted == 0 or after["overruns"] > 0
+    times = [line.split(",")[1] for line in bench.console.sentences("GGA")]
+    assert times == sorted(set(times))
+
+
+def test_bytes_that_the_uart_drops_are_an_overrun(emulated):
+    stall = b"""
+from microfix.board import start, watchdog
+import time
+feed = watchdog.feed
+def stalling():
+    feed()
+    if "stall" in watchdog.os.listdir():
+        watchdog.os.remove("stall")
+        time.sleep(4)
+watchdog.feed = stalling
+start.run()
+"""
+    pieces = running(emulated, 40, {"main.py": stall})
+    (emulated.folder / "stall").touch()
+    wait_for(lambda: not (emulated.folder / "stall").exists(), "the stall")
+    emulated.module.send(b"".join(pieces[:25]))
+    emulated.console.wait(lambda: emulated.console.status()["overruns"] == 1, "an overrun")
+    emulated.module.play(bytes(2100))
+    assert_fixes_resume(emulated, pieces[25:])
+    assert emulated.console.status()["skipped_epochs"] > 0
+
+
+def test_a_full_disk_stops_the_log_and_not_the_fixes(emulated):
+    pieces = running(emulated, 40, {"logs/00007.nmea": b"an earlier day"}, spare_kb=60, log_raw="on")
+    assert_fixes_resume(emulated, pieces)
+    assert "the log space is full; free it with microfix pull --delete" in emulated.console.text()
+    status = emulated.console.status()
+    assert status["lost_log_bytes"] > 0 and status["log_hours"] == "0.0"
+    assert (emulated.folder / "logs/00007.nmea").read_bytes() == b"an earlier day"
+    assert (emulated.folder / "logs/00008.raw").stat().st_size > 1000
+
+
+def test_a_missing_card_does_not_stop_the_fixes(bench):
+    assert_fixes_resume(bench, running(bench, 6, log_to="card", log_interval_s=0))
+    bench.console.wait_for_text("cannot log: ")
+    assert bench.console.status()["lost_log_bytes"] > 0
+
+
+def test_an_exception_is_logged_and_the_receiver_restarts(emulated):
+    failing = b"""
+import os
+from microfix.board import application, start
+if "failed" not in os.listdir():
+    open("failed", "w").close()
+    application.Application._each_second = lambda self: 1 // 0
+start.run()
+"""
+    emulated.attach(stand_in.Quectel)
+    emulated.start({"main.py": failing}, module_baud=115200)
+    emulated.console.expects_failure = True
+    emulated.console.wait_for_text("restarting after ZeroDivisionError")
+    emulated.wait_for_set_up(since=len(emulated.console.lines))
+    emulated.play(simulated(3))
+    assert emulated.console.fixes()
+    assert "ZeroDivisionError" in (emulated.folder / "logs/errors.txt").read_text()
+
+
+@pytest.mark.long
+def test_the_watchdog_restarts_a_board_that_hangs(emulated):
+    hanging = b"""
+import machine, time
+from microfix.board import application, start
+if machine.reset_cause() != machine.WDT_RESET:
+    application.Application._each_second = lambda self: time.sleep(1000)
+start.run()
+"""
+    emulated.start({"main.py": hanging}, module="preset")
+    started_s = time.monotonic()
+    emulated.console.wait_for_text("restarted by the watchdog")
+    assert time.monotonic() - started_s > 8
