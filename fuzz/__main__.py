@@ -7,6 +7,7 @@ place that fails, and the exit status is then 1.
 import argparse
 import importlib
 import pkgutil
+import random
 import subprocess
 import sys
 import traceback
@@ -26,7 +27,7 @@ def run_target(name: str, seconds: int) -> None:
         for module in pkgutil.walk_packages(microfix.__path__, "microfix."):  # the engine imports many on demand
             if module.name.split(".")[1] not in ("board", "link"):
                 importlib.import_module(module.name)
-        from fuzz.seeds import seeds
+        from fuzz.seeds import mutate_in_place, seeds
         from fuzz.targets import TARGETS
 
     def attempt(data: bytes) -> None:
@@ -39,12 +40,18 @@ def run_target(name: str, seconds: int) -> None:
                 finding.write_bytes(data)
                 traceback.print_exc()
 
+    def mutate(data: bytes, most_bytes: int, seed: int) -> bytes:
+        chance = random.Random(seed)
+        if data and chance.random() < 0.7:
+            return mutate_in_place(data, chance)[:most_bytes]
+        return atheris.Mutate(data, most_bytes)
+
     corpus = FOLDER / name
     corpus.mkdir(parents=True, exist_ok=True)
     for index, seed in enumerate(seeds(name)):
         (corpus / f"seed-{index}").write_bytes(seed)
     options = [f"-max_total_time={seconds}", "-timeout=20", "-verbosity=0", "-print_final_stats=1"]
-    atheris.Setup(["fuzz", *options, f"-artifact_prefix={FOLDER / name}-", str(corpus)], attempt)
+    atheris.Setup(["fuzz", *options, f"-artifact_prefix={FOLDER / name}-", str(corpus)], attempt, custom_mutator=mutate)
     atheris.Fuzz()
 
 

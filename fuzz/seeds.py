@@ -1,6 +1,7 @@
 """Small inputs that solve, from which mutation starts. They are simulated; recordings add variety where present."""
 
 import io
+import random
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
@@ -93,3 +94,19 @@ def _rinex_files() -> list[bytes]:
         with ExitStack() as stack:
             files.append(open_sources(path, stack)[0].peek(_RINEX_BYTES))
     return files
+
+
+def mutate_in_place(data: bytes, chance: random.Random) -> bytes:
+    """Change a few values and move nothing, so that frames and columns stay whole and the values reach the solver."""
+    changed = bytearray(data)
+    is_text = data[1:].isascii()
+    for _ in range(chance.choice((1, 2, 4, 8, 16))):
+        at = chance.randrange(len(data))
+        if is_text:
+            value = chance.choice((b"0", b"9", b"-", b" ", b"E+99", b"E-99", b"nan", b"inf", b"999999999", b"0" * 14))
+            value = chance.choice((value, str(chance.randrange(10)).encode()))
+        else:
+            flipped = bytes([data[at] ^ 1 << chance.randrange(8)])
+            value = chance.choice((flipped, flipped, chance.randbytes(1), b"\0" * 4, b"\xff" * 4, b"\x80", b"\x7f"))
+        changed[at : at + len(value)] = value
+    return bytes(changed[: len(data)])

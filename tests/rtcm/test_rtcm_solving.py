@@ -91,4 +91,5 @@ def test_a_real_modules_inverted_range_rate_comes_out_as_its_own_rawx_has_it():
     shared = ours.keys() & theirs.keys()
     assert len(shared) > 50
     for instant in {time_s for time_s, _ in shared}:
-        assert np.ptp([ours[key] - theirs[key] for key in shared if key[0] == instant]) < 1  # else thousands
+        pairs = [(theirs[key], ours[key]) for key in shared if key[0] == instant]
+        assert np.polyfit(*np.transpose(pairs), 1)[0] == pytest.approx(1, abs=0.001)
