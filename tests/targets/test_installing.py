@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from hil_tests.bench import EMULATED_PROFILE, EmulatedBench
-from microfix_host.firmware import compile_module
+from microfix_host.firmware import compile_module, engine_files, write_files
 from microfix_host.targets import m4
 from tests.boards import need
 from tests.support import ROOT, missing, recording, tool
@@ -53,7 +53,9 @@ def test_an_installed_copy_replays_and_flashes(installed, tmp_path):
         assert 30 < float(last[11]) < 35  # the geoid at Hiroshima, from the shipped grid
 
     flash = tmp_path / "flash"
-    flash.mkdir()
+    # Copying is slow, and tested elsewhere. The installed copy must agree with these files, and add the rest.
+    engine = engine_files(m4.ARCHITECTURE)
+    write_files({name: content for name, content in engine.items() if "/core/" not in name}, flash)
     bench = EmulatedBench(flash)
     try:
         bench.power_on()
@@ -63,6 +65,7 @@ def test_an_installed_copy_replays_and_flashes(installed, tmp_path):
         )
     finally:
         bench.close()
+    assert {name: (flash / name).read_bytes() for name in engine} == engine
     assert (flash / "main.py").read_bytes() == (ROOT / "firmware" / "main.py").read_bytes()
 
 
