@@ -225,8 +225,9 @@ def test_the_emulated_board_gives_the_hosts_epochs_and_commands(tmp_path):
     script = """
 from microfix.navigation.baseband import BasebandReader
 from microfix.receiver import Receiver
+from microfix.settings import Settings
 
-receiver = Receiver()
+receiver = Receiver(Settings(mode="single"))
 reader = BasebandReader(receiver.decoder, lambda command: print(list(command)))
 with open("in.bin", "rb") as file:
     while data := file.read(100):
@@ -237,6 +238,6 @@ with open("in.bin", "rb") as file:
     sky, _ = drive()
     log = b"".join(perfect_reports([*heard(sky), replace(heard(sky)[0], strength_dbhz=lambda _: None)], 32))
     on_board = run_script("m4", script, heap_kb=128, files={"in.bin": log})
-    assert on_board.endswith("] 6\n")
+    assert on_board.count("] 6\n") >= 5
     (tmp_path / "in.bin").write_bytes(log)
     assert on_board == subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)

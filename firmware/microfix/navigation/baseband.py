@@ -117,7 +117,7 @@ class BasebandReader:
         # Any ten words in a row pass parity, and a data word can look like a preamble. So the time in the handover word
         # must agree with something: this channel's earlier subframes, or the other satellites.
         origin_ms = ((words[1] >> 13) * 6000 - channel.bits.period) % WEEK_MS
-        agrees = self.now_ms is not None and abs(channel.travel_ms(origin_ms, self.now_ms) - _TRAVEL_MS) < _AGREEMENT_MS
+        agrees = self._agrees(channel, origin_ms)
         doubtful, channel.doubtful = channel.doubtful, None
         if doubtful and doubtful[0] == origin_ms:
             if not agrees:
@@ -132,6 +132,9 @@ class BasebandReader:
         self._pass_on(channel, subframe)
         if self.searcher:
             self.searcher.found(channel.record[0])
+
+    def _agrees(self, channel: Channel, origin_ms: int) -> bool:
+        return self.now_ms is not None and abs(channel.travel_ms(origin_ms, self.now_ms) - _TRAVEL_MS) < _AGREEMENT_MS
 
     def _set_clock(self, now_ms: int) -> None:
         self.now_ms, self.week = now_ms, 0
@@ -161,7 +164,7 @@ class BasebandReader:
         for channel in self.channels if "G" in self.decoder.settings.systems else ():
             if channel and channel.origin_ms is not None and channel.is_usable():
                 bit = 1 << channel.record[0] - 1
-                if not measured & bit:
+                if not measured & bit and self._agrees(channel, channel.origin_ms):
                     measured |= bit
                     travel_ms = channel.travel_ms(channel.origin_ms, now_ms)
                     channel.measure(epoch.rows, epoch.count * ROW, travel_ms, self.stepped_ms)
