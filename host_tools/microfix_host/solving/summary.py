@@ -105,7 +105,7 @@ class Summary:
             yield f"{recording.source.name}: cut short in the frame at byte {recording.raw_bytes - torn:,}"
         if self.fixes and recording.schedule and recording.navigation.ephemerides and not recording.schedule.used:
             yield f"--nav was of no use: {self._dates()}"
-        elif self.fixes and recording.observations and self.missing[reasons.NO_EPHEMERIS]:
+        elif self.fixes and self.missing[reasons.NO_EPHEMERIS] and self._outruns_navigation():
             yield f"some epochs lack ephemerides: {self._dates()}"
         base = recording.base
         if base and recording.span_s and not base.overlaps:
@@ -167,6 +167,12 @@ class Summary:
             yield "Base", f"{place}, from {self.base_stated_by}"
             if uncorrected := self.qualities["single"] + self.qualities["filter"]:
                 yield "Uncorrected", f"{counted(uncorrected, 'fix{es}')} fell back for want of recent base data"
+
+    def _outruns_navigation(self) -> bool:
+        if not (self.recording.observations and self.recording.navigation.ephemerides and self.span_s):
+            return False
+        first_s, last_s = self.recording.navigation.span_s()
+        return self.span_s[0] < first_s or self.span_s[1] > last_s
 
     def _dates(self) -> str:
         span_s = self.recording.span_s or self.span_s or (0, 0)
