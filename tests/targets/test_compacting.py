@@ -4,7 +4,9 @@ import ast
 import subprocess
 import sys
 
-from microfix_host.compacting import compacted, plans
+from microfix_host.compacting.plan import plans
+from microfix_host.compacting.rewrite import rewritten
+from microfix_host.compacting.survey import survey
 from microfix_host.firmware import engine_sources
 from microfix_host.targets import run_script
 from tests.boards import need
@@ -20,6 +22,10 @@ WIDTH = const(12)
 LOW = -WIDTH // 4
 LOOKED_UP = 7
 _TABLE = (1, 2, 3)
+
+
+def for_the_host():
+    pass
 
 
 class Base:
@@ -60,7 +66,8 @@ def run(sources, folder):
 
 
 def compact_all(sources):
-    return {module: compacted(sources[module], plan) for module, plan in plans(sources, "").items()}
+    surveys = {module: survey(source) for module, source in sources.items()}
+    return {module: rewritten(sources[module], plan) for module, plan in plans(surveys, "answer").items()}
 
 
 def test_names_go_and_the_result_stays(tmp_path):
@@ -73,7 +80,7 @@ def test_names_go_and_the_result_stays(tmp_path):
     }
     short = compact_all(sources)
     assert run(short, tmp_path / "short") == run(sources, tmp_path / "long") == "(51, 16)\n"
-    for name in ("portable", "typing", "WIDTH", "LOW", "_TABLE", "_hidden", "first_value"):
+    for name in ("portable", "typing", "WIDTH", "LOW", "_TABLE", "_hidden", "first_value", "total", "for_the_host"):
         assert name not in short["microfix.base"]
 
 

@@ -68,5 +68,7 @@ def _failure(target: str, heap_kb: int, epochs: int, printed: str) -> RefusedErr
     places = re.findall(r'File "(.*?)"(?:, line (\d+))?, in (\S+)', printed)
     if cause.startswith("ValueError: ") and [function for *_, function in places[1:2]] == ["__init__"]:
         return RefusedError(f"{target}: {cause.removeprefix('ValueError: ')}")  # the engine refuses its settings
-    trail = " > ".join(f"{file}:{line if int(line or 0) > 1 else function}" for file, line, function in places[-2:])
-    return RefusedError(f"the engine stopped on {target} {when}: {cause}" + (f" ({trail})" if trail else ""))
+    file, line, _ = places[-1] if places else ("", "", "")
+    # Compacted firmware knows only its modules' names.
+    place = f"{file}, line {line}" if file.endswith(".py") else f"{file}; MICROFIX_LINE_NUMBERS=1 gives the line"
+    return RefusedError(f"the engine stopped on {target} {when}: {cause}" + (f" (in {place})" if file else ""))
