@@ -1,26 +1,29 @@
 """LAMBDA against de Jonge's worked example and against brute force, in both sizes of float."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
 
 from microfix.solvers.relative import algebra
+from microfix.solvers.relative.ambiguities import SUCCESS_RATES, least_ratio
 from microfix.solvers.relative.lattice import Lattice
 from tests.support import known_answer
 
 PLENTY = 100_000
 
 
-@pytest.fixture(autouse=True, params="df")
+@pytest.fixture(autouse=True, params=[np.float64, np.float32])
 def float_size(request, monkeypatch):
-    monkeypatch.setattr(algebra, "typecode", request.param)
+    monkeypatch.setattr(algebra, "element", request.param)
+    monkeypatch.setattr(algebra, "_FACTOR", algebra.Vector(1))
 
 
 def lattice_of(estimate, covariance, count=None):
-    vector, matrix = algebra.Vector(len(estimate)), algebra.Matrix(len(estimate), len(estimate))
-    vector.values[:], matrix.values[:] = estimate, covariance
-    return Lattice(vector.values, matrix, count or len(estimate))
+    estimate, covariance = np.array(estimate, algebra.element), np.array(covariance, algebra.element)
+    room, notes = algebra.Vector(covariance.size), algebra.Vector(2000)
+    return Lattice(estimate, lambda index: covariance[index].copy(), count or len(estimate), room, notes)
 
 
 def like_gnss(random, count, reals=0):
@@ -38,7 +41,8 @@ def test_de_jonges_example():
     for candidate, (integers, distance) in zip(found, example["derived_not_printed"]["candidates"], strict=False):
         assert lattice.solution(candidate) == pytest.approx(integers, abs=1e-4)
         assert candidate[0] == pytest.approx(distance, abs=2e-5)
-    assert lattice.reliable_count(0.01) == 0
+    assert found[1][0] / found[0][0] < least_ratio(3, success_rate=1)
+    assert lattice.success_rates()[-1] < min(SUCCESS_RATES)
 
 
 def test_decorrelation_is_as_good_as_de_jonges():
@@ -75,7 +79,7 @@ def test_real_unknowns_follow_thirty_integers(seed):
     estimate = random.multivariate_normal(truth, covariance)
     lattice = lattice_of(estimate, covariance, 30)
     lattice.decorrelate(PLENTY)
-    assert lattice.reliable_count(0.001) == 30
+    assert lattice.success_rates()[-1] > 0.999
     fixed = lattice.solution(lattice.search(30, PLENTY, 3)[0])
     gain = covariance[30:, :30] @ np.linalg.inv(covariance[:30, :30])
     assert fixed[:30] == pytest.approx(truth[:30], abs=1e-3)
@@ -83,6 +87,12 @@ def test_real_unknowns_follow_thirty_integers(seed):
     expected = covariance[30:, 30:] - gain @ covariance[:30, 30:]
     assert lattice.covariance(30, 30, 31) == pytest.approx(expected[0, 1], abs=1e-6)
     assert lattice.covariance(0, 30, 31) == pytest.approx(covariance[30, 31], abs=1e-5)
+
+
+def test_success_rates_are_those_of_rounding():
+    variances = [0.01, 0.04, 0.3, 2.0]
+    expected = np.cumprod([math.erf(0.5 / math.sqrt(2 * variance)) for variance in variances])
+    assert lattice_of(np.zeros(4), np.diag(variances)).success_rates() == pytest.approx(expected, abs=3e-4)
 
 
 def test_the_search_gives_up_at_its_step_limit():

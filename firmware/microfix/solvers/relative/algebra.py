@@ -1,12 +1,10 @@
 """Dense algebra, on ulab where MicroPython has it and on NumPy elsewhere. No other module imports either.
 
-Vectors and matrices lie over plain arrays. One element is then read or written without ulab building a view for it,
-and whole rows are worked on in place: on a board, garbage costs more than arithmetic.
+On a board, making an array or even a view of one costs more than the arithmetic on it. So single elements are reached
+through `cells`, and whole rows are worked on in place.
 """
 
-from array import array
-
-from microfix.core.portable import TYPE_CHECKING, const
+from microfix.core.portable import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from typing import Any
@@ -14,74 +12,80 @@ if TYPE_CHECKING:
     Values = Any  # an ndarray of either library
 
 try:
-    from ulab import numpy
+    from ulab import numpy as _ulab_numpy
 
-    _element: "Any" = numpy.float  # the code of the firmware's own float, "f" or "d"
-    typecode = chr(_element)
+    numpy: "Any" = _ulab_numpy
+    element = numpy.float  # as wide as the firmware's own float
+    on_board = True
 except ImportError:
-    import numpy
+    import numpy  # type: ignore[no-redef]
 
-    _element = None
-    typecode = "d"
-
-_BAND_ROWS = const(16)  # an outer product is formed this many rows at a time, to keep its workspace small
+    element = numpy.float64
+    on_board = False
 
 dot = numpy.dot
-
-
-def _zeros(count: int) -> "tuple[Any, Values]":
-    cells = array(typecode, bytearray(count * (4 if typecode == "f" else 8)))
-    return cells, numpy.frombuffer(cells, dtype=_element or typecode)
 
 
 class Vector:
     """Zeros to begin with. `cells` and `values` are the same numbers: one at a time, and all together."""
 
     def __init__(self, size: int) -> None:
-        self.cells, self.values = _zeros(size)
+        self.values = numpy.zeros(size, dtype=element)
+        self.cells: Any = memoryview(self.values)
 
     def clear(self) -> None:
         values = self.values
         values -= values
 
+    def load(self, source: "Values", factor: float) -> "Values":
+        """Become `source` times `factor`."""
+        values = self.values
+        values -= values
+        values += source
+        _FACTOR.cells[0] = factor
+        values *= _FACTOR.values
+        return values
 
-class Matrix:
-    """Zeros to begin with. The element in a row and column is `cells[row * width + column]`."""
 
-    def __init__(self, height: int, width: int) -> None:
+_FACTOR = Vector(1)  # ulab would wrap a plain number in a new array each time
+
+
+class Matrix(Vector):
+    """The element in a row and column is `cells[row * width + column]`."""
+
+    def __init__(self, height: int, width: int, room: "Vector | None" = None) -> None:
+        """It lies over the start of `room`, if that is given: a small heap soon has no gap for a new matrix."""
+        room = room or Vector(height * width)
         self.width = width
-        self.cells, flat = _zeros(height * width)
-        self.values = flat.reshape((height, width))
-        self._bands: list[tuple[Values, Values, Values]] = []
+        self.cells = room.cells
+        self.values = room.values[: height * width].reshape((height, width))
+        self.clear()
 
-    def row(self, index: int) -> "Values":
-        return self.values[index]
 
-    def column(self, index: int) -> "Values":
-        return self.values[:, index]
+class Square(Matrix):
+    """A matrix with what it takes to change it in place."""
+
+    def __init__(self, size: int, twin: "Square | None" = None) -> None:
+        """It shares its workspace with `twin`. The size is even."""
+        super().__init__(size, size)
+        half = size // 2  # an outer product is formed in two bands
+        self.workspace: Vector = twin.workspace if twin else Vector(half * size)  # free between calls
+        self._product = Matrix(half, size, self.workspace).values
+        self._left: Vector = twin._left if twin else Vector(size)
+        self._upright = upright = self._left.values.reshape((size, 1))
+        self._bands = [(self.values[at : at + half], upright[at : at + half]) for at in (0, half)]
 
     def scale(self, factors: "Values") -> None:
         """Multiply each row and each column by its factor."""
-        values = self.values
-        values *= factors
-        values *= factors.reshape((self.width, 1))
+        self.values *= self._left.load(factors, 1.0)
+        self.values *= self._upright
 
-    def add_outer(self, left: "Values", right: "Values") -> None:
-        """Add `left[row] * right[column]` to every element of a square matrix."""
-        if not self._bands:
-            self._cut_bands()
-        self._left.values[:] = left
-        for band, workspace, factors in self._bands:
-            workspace -= workspace
-            workspace += right
-            workspace *= factors
-            band += workspace
-
-    def _cut_bands(self) -> None:
-        size = self.width
-        self._left = Vector(size)
-        self._workspace = Matrix(min(size, _BAND_ROWS), size)
-        for start in range(0, size, _BAND_ROWS):
-            stop = min(size, start + _BAND_ROWS)
-            factors = self._left.values[start:stop].reshape((stop - start, 1))
-            self._bands.append((self.values[start:stop], self._workspace.values[: stop - start], factors))
+    def add_outer(self, left: "Values", right: "Values", sign: float) -> None:
+        """Add `sign * left[row] * right[column]` to every element."""
+        self._left.load(left, sign)
+        product = self._product
+        for band, factors in self._bands:
+            product -= product
+            product += right
+            product *= factors
+            band += product

@@ -4,8 +4,8 @@ The covariance is factored as L'DL, decorrelated by integer Gauss transformation
 Two things differ from the textbook, both to suit 32-bit floats and a small heap:
 
 - Nothing is moved. An ambiguity keeps its row and column of L, and `order` says when its turn comes.
-- There is no Z matrix. L has a second set of columns for the unknowns as they were given, integer and real alike, which
-  no Gauss transformation touches. They turn a candidate straight into the fixed solution.
+- There is no Z matrix, only a list of the transformations. Real unknowns have columns in L too, which no transformation
+  touches, so a candidate gives the fixed position at once.
 """
 
 import math
@@ -14,6 +14,8 @@ from microfix.core.portable import TYPE_CHECKING
 from microfix.solvers.relative.algebra import Matrix, Vector, dot
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from microfix.solvers.relative.algebra import Values
 
     Candidate = tuple[float, Values]  # its squared distance, and its conditional residuals
@@ -23,44 +25,44 @@ _LONGEST_COLUMN = 30.0  # squared; a longer one is reduced before its size costs
 
 
 class Lattice:
-    """The unknowns `estimate`, of which the first `count` are integers. `covariance` is consumed.
+    """The unknowns `estimate`, of which the first `count`, at most 64, are integers.
 
-    Raises ArithmeticError if the integers' covariance is not positive definite.
+    L lies in `room`. The transformations are noted in `notes`, which is free for other use until `decorrelate`.
+    Raises ArithmeticError unless the integers' covariance is positive definite.
     """
 
-    def __init__(self, estimate: "Values", covariance: Matrix, count: int) -> None:
+    def __init__(
+        self, estimate: "Values", covariance_row: "Callable[[int], Values]", count: int, room: Vector, notes: Vector
+    ) -> None:
+        size = len(estimate)
+        self.estimate = estimate
         self.steps = 0  # swaps and search steps so far, by which a caller can bound the work
-        self.order: list[int] = []
-        self.variances = [0.0] * count  # D
-        self._estimate = estimate
-        self._remainder = covariance  # what is left of it once all the integers are known
-        self._floats = [float(estimate[index]) for index in range(count)]  # transformed; only their fractions matter
-        self._factor = Matrix(count, count + covariance.width)  # L
-        self._rows = [self._factor.row(index) for index in range(count)]
-        self._columns = [self._factor.column(index) for index in range(count)]
-        self._factorize(count)
-
-    def _factorize(self, count: int) -> None:
-        """Take the best-known ambiguity first, which spares most of the swaps."""
-        remainder = self._remainder
-        cells, diagonal = remainder.cells, remainder.width + 1
-        waiting = list(range(count))
-        unused = Vector(remainder.width)
-        unused.values += 1
-        while waiting:
-            variance, index = min((cells[index * diagonal], index) for index in waiting)
-            if not variance > 0:
+        self.order = list(range(count))
+        self._floats = [float(value) for value in estimate[:count]]  # transformed; only their fractions matter
+        self._notes, self._noted = notes.cells, 0
+        self._factor = factor = Matrix(count, size, room)
+        self._rows = list(factor.values)
+        self._columns = [factor.values[:, index] for index in range(size)]
+        self._spare_row, self._spare_column = Vector(size), Vector(count)
+        variances, later = Vector(count), Vector(size)
+        later.values += 1
+        self.variances = variances.cells  # D
+        self._remainder = []  # the real unknowns' rows of the covariance, once all the integers are known
+        for index in range(size):
+            weights = self._spare_column.load(self._columns[index], 1.0)
+            weights *= variances.values
+            row = covariance_row(index)
+            row -= dot(weights, factor.values)
+            if index >= count:
+                self._remainder.append(memoryview(row))
+                continue
+            self.variances[index] = memoryview(row)[index]
+            if not self.variances[index] > 0:
                 raise ArithmeticError("the covariance is not positive definite")
-            row = remainder.row(index) * unused.values
-            scaled = row / variance
-            row *= -1
-            remainder.add_outer(scaled, row)
-            self._rows[index][:count] = scaled[:count]
-            self._rows[index][count:] = scaled
-            self.variances[index] = variance
-            self.order.append(index)
-            waiting.remove(index)
-            unused.cells[index] = 0
+            row *= later.values  # what rounding left of the earlier ones
+            self._rows[index] += self._spare_row.load(row, 1 / self.variances[index])
+            factor.cells[index * (size + 1)] = 1
+            later.cells[index] = 0
 
     def decorrelate(self, step_limit: int, small_variance: float = 0.0) -> None:
         """Even out the conditional variances, leaving those under `small_variance`. Stopping early is safe."""
@@ -71,40 +73,44 @@ class Lattice:
             first, second = order[level - 1], order[level]
             before = variances[first]
             if before > small_variance and before > variances[second]:
-                self._reduce(second, first)
+                column = self._columns[second]
+                if self._reduce(second, first) and dot(column, column) > _LONGEST_COLUMN:
+                    for earlier in range(level - 2, -1, -1):
+                        self._reduce(second, order[earlier])
                 link = cells[first * width + second]
                 after = variances[second] + link * link * before
                 if after < _SWAP_GAIN * before:
-                    rows[first] -= rows[second] * link
-                    rows[second] += rows[first] * (link * before / after)
+                    rows[first] -= self._spare_row.load(rows[second], link)
+                    rows[second] += self._spare_row.load(rows[first], link * before / after)
                     variances[first] = before * variances[second] / after
                     variances[second] = after
                     order[level - 1], order[level] = second, first
-                    if dot(self._columns[second], self._columns[second]) > _LONGEST_COLUMN:
-                        for earlier in range(level - 2, -1, -1):
-                            self._reduce(second, order[earlier])
                     self.steps += 1
                     level = max(1, level - 1)
                     continue
             level += 1
 
-    def _reduce(self, index: int, earlier: int) -> None:
+    def _reduce(self, index: int, earlier: int) -> bool:
         """An integer Gauss transformation, after which the two ambiguities' element of L is at most a half."""
         multiple = round(self._factor.cells[earlier * self._factor.width + index])
+        multiple = max(-2000, min(2000, multiple)) if self._noted < len(self._notes) else 0
         if multiple:
-            self._columns[index] -= self._columns[earlier] * float(multiple)
+            self._notes[self._noted] = multiple * 4096 + (index << 6 | earlier)  # exact in any float
+            self._noted += 1
+            self._columns[index] -= self._spare_column.load(self._columns[earlier], multiple)
             value = self._floats[index] - multiple * self._floats[earlier]
             self._floats[index] = value - round(value)
+        return multiple != 0
 
-    def reliable_count(self, failure_rate: float) -> int:
-        """How many ambiguities, in order, rounding one by one gets right that often. The search does no worse."""
-        for level, index in enumerate(self.order):
+    def success_rates(self) -> "list[float]":
+        """The chance that rounding in turn gets the first 1, 2, ... ambiguities right. The search does no worse."""
+        rates, rate = [], 1.0
+        for index in self.order:
             square = 0.125 / self.variances[index]
-            if square < 30:
-                failure_rate -= math.exp(-square) / math.sqrt(math.pi * square)  # just above erfc, which boards lack
-            if failure_rate < 0:
-                return level
-        return len(self.order)
+            if square < 15:  # Winitzki's form of the error function, which most boards lack
+                rate *= math.sqrt(1 - math.exp(-square * (1.2732 + 0.147 * square) / (1 + 0.147 * square)))
+            rates.append(rate)
+        return rates
 
     def search(self, count: int, step_limit: int, ratio_limit: float = 1e9) -> "list[Candidate]":
         """The best two integer values of the first `count` ambiguities, or none if the steps run out.
@@ -149,13 +155,17 @@ class Lattice:
 
     def solution(self, candidate: "Candidate") -> "Values":
         """All the unknowns, given the candidate. After a search of every ambiguity, those come out whole."""
-        return self._estimate - dot(candidate[1], self._factor.values)[len(self.order) :]
+        change = dot(candidate[1], self._factor.values)
+        cells: Values = memoryview(change)
+        for step in range(self._noted - 1, -1, -1):
+            packed = int(self._notes[step])
+            cells[packed >> 6 & 63] += (packed >> 12) * cells[packed & 63]
+        return self.estimate - change
 
     def covariance(self, count: int, first: int, second: int) -> float:
         """Of two real unknowns, once the first `count` ambiguities are known."""
-        total = self._remainder.cells[first * self._remainder.width + second]
-        cells = self._factor.cells
+        cells, width = self._factor.cells, self._factor.width
+        total: float = self._remainder[first - len(self.order)][second]
         for index in self.order[count:]:
-            start = index * self._factor.width + len(self.order)
-            total += cells[start + first] * cells[start + second] * self.variances[index]
+            total += cells[index * width + first] * cells[index * width + second] * self.variances[index]
         return total

@@ -1,0 +1,79 @@
+"""The position from smoothed code corrections. It needs no ulab."""
+
+from math import sqrt
+
+from microfix.core.portable import TYPE_CHECKING
+from microfix.core.signals import GLONASS
+from microfix.solvers.adjustment import GROUPS, LIMIT, RESIDUAL, SIGMA, WIDTH, Adjustment, put
+from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen
+from microfix.solvers.relative.signals import median
+
+if TYPE_CHECKING:
+    from microfix.solvers.relative.signals import Signal
+
+    Row = tuple[Signal, int, int]  # a satellite's first signal, its code, and the variance of that in cm^2
+
+
+class CodeSolution:
+    """What `solve` found. Offsets are east, north and up from the place for which the signals were modelled."""
+
+    def __init__(self) -> None:
+        self.adjustment = Adjustment()  # spent once `solve` has returned
+
+    def solve(self, signals: "list[Signal]", scale: float) -> bool:
+        """`scale` multiplies the variances. False if the codes give no position to be trusted."""
+        adjustment, merged = self.adjustment, _merge_bands(signals)
+        codes_q14: dict[int, list[int]] = {}
+        for signal, code_q14, _ in merged:
+            codes_q14.setdefault(signal.group, []).append(code_q14)
+        # Each group of first signals has a clock of its own. Where there are too many, GLONASS and the small give way.
+        groups = sorted(codes_q14, key=lambda group: (group >> 20 == GLONASS, -len(codes_q14[group]), group))[:GROUPS]
+        clocks_q14 = [median(codes_q14[group]) for group in groups]
+        merged = [row for row in merged if row[0].group in groups and len(codes_q14[row[0].group]) > 1]
+        rows, sigmas_q14, factor = adjustment.start(len(merged)), [], 163.84 * sqrt(scale)
+        for index, (signal, code_q14, variance_cm2) in enumerate(merged):
+            clock = groups.index(signal.group)
+            code_q14 -= clocks_q14[clock]
+            usable = abs(code_q14) < LIMIT
+            sigmas_q14.append(int(factor * sqrt(variance_cm2)))
+            put(rows, index, signal.sight.line, clock, code_q14 if usable else 0, sigmas_q14[-1] * usable)
+        if screen(adjustment, GROSS_Q14) is None:
+            return False
+        self.satellites = [row[0].satellite for index, row in enumerate(merged) if rows[index * WIDTH + SIGMA]]
+        self.excluded = [row[0].satellite for row in merged if row[0].satellite not in self.satellites]
+
+        # The median residual, in sigmas as they were before screening, says whether those were right.
+        typical = median([abs(rows[at * WIDTH + RESIDUAL]) * 32 // sigma for at, sigma in enumerate(sigmas_q14)]) / 21.6
+        self.misfit = (min(10.0, typical) ** 2 * len(merged) + 2) / (adjustment.redundancy + 2)
+        widening = max(1.0, self.misfit)
+        east, north, up, east_north = self.covariance_m2 = tuple([widening * value for value in adjustment.covariance])
+        up_on_east, up_on_north = adjustment.equations[0][:2]
+        east_up = -up_on_east * east - up_on_north * east_north
+        north_up = -up_on_east * east_north - up_on_north * north
+        self.matrix_m2 = (east, east_north, east_up), (east_north, north, north_up), (east_up, north_up, up)
+        self.variance_m2 = east + north + up
+        self.offset_m = adjustment.step
+        self.protection_level_m = None
+        if adjustment.redundancy:
+            self.protection_level_m = protection_level_m(adjustment.slope * sqrt(widening), self.covariance_m2)
+        return True
+
+
+def _merge_bands(signals: "list[Signal]") -> "list[Row]":
+    """One code for each satellite. A second band joins the first once the receivers' delay between them is taken off."""
+    gaps_q14: dict[int, list[int]] = {}
+    for index in range(1, len(signals)):
+        first, second = signals[index - 1], signals[index]
+        if first.satellite == second.satellite:
+            gaps_q14.setdefault(second.group, []).append(second.code_q14 - first.code_q14)
+    delays_q14 = {group: median(gaps) for group, gaps in gaps_q14.items() if len(gaps) > 2}
+    merged: list[Row] = []
+    for signal in signals:
+        if not merged or merged[-1][0].satellite != signal.satellite:
+            merged.append((signal, signal.code_q14, signal.code_variance_cm2))
+        elif signal.group in delays_q14:
+            first, code_q14, variance_cm2 = merged[-1]
+            share_q8 = (variance_cm2 << 8) // (variance_cm2 + signal.code_variance_cm2)
+            code_q14 += (signal.code_q14 - delays_q14[signal.group] - code_q14) * share_q8 >> 8
+            merged[-1] = first, code_q14, variance_cm2 - (variance_cm2 * share_q8 >> 8)
+    return merged
