@@ -28,7 +28,7 @@ from tests.boards import need
 EMULATED_PROFILE = Path(__file__).with_name("emulated_board.json")
 PATIENCE_S = 60
 PICO_FLASH_KB = 1408
-PICO_HEAP_KB = 224  # a stock Pico reports about 228 KB free at its prompt
+HEAP_KB = 256  # room for all five systems
 _BAUDS = {getattr(termios, f"B{baud}"): baud for baud in (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)}
 
 
@@ -201,7 +201,7 @@ class EmulatedBench(Bench):
         self.console_name, self.output_name = console.name, output.name
         self._process = None
 
-    def start(self, files=None, heap_kb=PICO_HEAP_KB, spare_kb=None, overrun=True, **settings):
+    def start(self, files=None, heap_kb=HEAP_KB, spare_kb=None, overrun=True, **settings):
         """A board with the shipped files, these settings and any further files, powered and listened to.
 
         Its flash is a Pico's, or has only `spare_kb` free. Without `overrun` its UARTs make the sender wait.
@@ -210,10 +210,10 @@ class EmulatedBench(Bench):
         shipped["boot.py"] = project_file("firmware/boot.py").read_bytes()
         write_files({**shipped, "settings.txt": settings_file(settings), **(files or {})}, self.folder)
         self.listen()
-        used_kb = sum(-(-path.stat().st_size // 4096) * 4 for path in self.folder.rglob("*") if path.is_file())
+        used_kb = sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file()) // 1024
         self.power_on(heap_kb, used_kb + spare_kb if spare_kb else PICO_FLASH_KB, overrun)
 
-    def power_on(self, heap_kb=PICO_HEAP_KB, flash_kb=PICO_FLASH_KB, overrun=True):
+    def power_on(self, heap_kb=HEAP_KB, flash_kb=PICO_FLASH_KB, overrun=True):
         command = m4.qemu_command(heap_kb, flash_kb=flash_kb, overrun=overrun)
         console, module, output = self._terminals
         ends = console.far, module.near, output.far

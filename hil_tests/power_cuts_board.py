@@ -115,7 +115,7 @@ def paths(folder):
 
 
 def mount(flash):
-    try:
+    try:  # noqa: SIM105 (MicroPython has no contextlib)
         vfs.umount("/flash")
     except OSError:
         pass
@@ -184,9 +184,7 @@ def run(cuts):
     def digests():
         mount(Flash(chip))
         return {
-            path: hashlib.sha256(read(path)).digest()
-            for path in paths(".")
-            if not path.endswith("ephemerides.bin.new")
+            path: hashlib.sha256(read(path)).digest() for path in paths(".") if not path.endswith("ephemerides.bin.new")
         }
 
     before, most_writes = digests(), 100000

@@ -33,7 +33,7 @@ class Module:
 
     default_baud = 9600
 
-    def __init__(self, line, deaf_to=0):
+    def __init__(self, line, deaf_to=0, baud=None):
         self.line = line
         self.deaf_to = deaf_to  # so many commands are missed, as by a busy module
         self.commands = []
@@ -42,6 +42,7 @@ class Module:
         self._lock = threading.RLock()
         self._closed = False
         self.restart()
+        self.set_baud(baud or self.default_baud)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -66,7 +67,9 @@ class Module:
         """A pseudo-terminal carries bytes at any rate, so the noise of a wrong one is made here."""
         if self.plugged_in:
             with self._lock:
-                self.line.write(data if self.line.baudrate == self.baud else bytes(byte * 7 & 255 | 128 for byte in data))
+                self.line.write(
+                    data if self.line.baudrate == self.baud else bytes(byte * 7 & 255 | 128 for byte in data)
+                )
 
     def play(self, burst):
         """No faster than the line could carry it."""
@@ -120,7 +123,9 @@ class Ublox(Module):
         if accepted and "baud" in changes:  # and the acknowledgement is lost
             self.set_baud(changes["baud"])
             return
-        self.send(UBXMessage("ACK", "ACK-ACK" if accepted else "ACK-NAK", GET, clsID=6, msgID=command.msg_id[0]).serialize())
+        self.send(
+            UBXMessage("ACK", "ACK-ACK" if accepted else "ACK-NAK", GET, clsID=6, msgID=command.msg_id[0]).serialize()
+        )
         if accepted:
             self.state.update(changes)
             self.nmea = self.state.get("nmea", 1) and any(self.state.get(kind, 1) for kind in range(6))
@@ -148,7 +153,12 @@ class UbloxM8T(Ublox):
             return {names[command.msgClass, command.msgID]: command.rateDDC}
         if command.identity == "CFG-RATE" and (command.navRate, command.timeRef) == (1, 1):
             return {"period_ms": command.measRate}
-        if command.identity == "CFG-PRT" and (command.portID, command.charLen, command.inUBX, command.outUBX) == (1, 3, 1, 1):
+        if command.identity == "CFG-PRT" and (command.portID, command.charLen, command.inUBX, command.outUBX) == (
+            1,
+            3,
+            1,
+            1,
+        ):
             return {"baud": command.baudRate}
         return None
 

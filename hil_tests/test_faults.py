@@ -13,7 +13,7 @@ from hil_tests.streams import simulated
 def running(bench, epochs, files=None, **settings):
     """Start the board and give it its first fixes. Returns the bursts that are left."""
     pieces = simulated(epochs)
-    bench.attach(stand_in.Ublox)
+    bench.attach(stand_in.Ublox, baud=460800)
     bench.start(files, **{"sentences": "GGA", "systems": "G", **settings})
     bench.wait_for_set_up()
     bench.play(pieces[:2])
@@ -66,13 +66,16 @@ def test_garbage_and_overruns(bench):
 def test_bytes_that_the_uart_drops_are_an_overrun(emulated):
     stall = b"""
 from microfix.board import start, watchdog
-import time
+import os, time
 feed = watchdog.feed
 def stalling():
     feed()
-    if "stall" in watchdog.os.listdir():
-        watchdog.os.remove("stall")
-        time.sleep(4)
+    try:
+        os.stat("stall")
+    except OSError:
+        return
+    os.remove("stall")
+    time.sleep(4)
 watchdog.feed = stalling
 start.run()
 """

@@ -19,14 +19,17 @@ EPOCHS = 10
 
 def visit(number):
     start_s = DEFAULT_START_S + 600 * number + 90
-    scenario = Scenario(start_s=start_s, duration_s=EPOCHS, most_satellites=32, warm=number % 3 == 0, seed=number)
+    scenario = Scenario(
+        start_s=start_s, duration_s=EPOCHS, systems="GEC", most_satellites=32, warm=number % 3 == 0, seed=number
+    )
     return [moment.data for moment in simulate(scenario)]
 
 
 @pytest.mark.long
 def test_a_day_leaves_the_heap_as_it_found_it(emulated):
     module = emulated.attach(stand_in.Ublox)
-    emulated.start(overrun=False, **profiles.load("pico")["defaults"])
+    pico = profiles.load("pico")
+    emulated.start(heap_kb=pico["heap_kb"], overrun=False, **pico["defaults"])
     emulated.wait_for_set_up()
     free_kb = []
     for number in range(VISITS):

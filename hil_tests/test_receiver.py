@@ -10,6 +10,7 @@ from hil_tests import stand_in
 from hil_tests.bench import wait_for
 from hil_tests.streams import assert_same_fixes, host_replay, place_m, recorded, simulated
 from microfix.board.escape import escape
+from microfix_host.field import profiles
 from tests.support import microfix, tool
 
 F9P_RECORDING = "ubx_hiroshima_2023/log.ubx"
@@ -65,6 +66,20 @@ def test_other_modules_and_recordings(bench, tmp_path, kind, found, path, epochs
     assert_same_fixes(board, host_replay(tmp_path, pieces, "--nmea-decimals", 7)[undated - epochs :], 0.02)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", profiles.names())
+def test_each_profiles_defaults_run_in_its_heap(emulated, name):
+    profile = profiles.load(name)
+    emulated.attach(stand_in.Ublox)
+    emulated.start(heap_kb=profile["heap_kb"], **profile["defaults"] | {"log_to": "flash"})
+    emulated.wait_for_set_up()
+    emulated.play(recorded("ubx_hongkong_2024/log.ubx")[:100])
+    print(f"{name}: {emulated.console.status()['free_heap_kb']} KB of {profile['heap_kb']} KB are free")
+    emulated.module.restart()  # the set-up's code must fit beside the whole engine too
+    emulated.wait_for_set_up(since=len(emulated.console.lines))
+    assert emulated.console.fixes()
+
+
 def test_wrong_settings_and_a_module_without_raw_output_are_named(bench):
     module = bench.attach(stand_in.UbloxM8N)
     text = "\ufeffMODE = RTK\r\nMask = high\r\ncolour = red\r\nModule_Baud=9600\r\nstatus_interval_s=1\r\n"
@@ -80,7 +95,7 @@ def test_wrong_settings_and_a_module_without_raw_output_are_named(bench):
 
 def test_a_warm_start_fixes_within_two_epochs_and_ignores_a_stale_file(bench):
     pieces = recorded(F9P_RECORDING)
-    bench.attach(stand_in.Ublox)
+    bench.attach(stand_in.Ublox, baud=460800)
     bench.start(sentences="GGA")
     bench.wait_for_set_up()
     bench.play(pieces[:24])
@@ -110,7 +125,6 @@ def test_gpsd_reports_a_3d_fix_and_the_sky(bench):
     bench.attach(stand_in.Ublox)
     bench.start(module_baud=38400)
     bench.wait_for_set_up()
-    bench.module.set_baud(38400)
     bench.play(pieces[:2])
     used = int(bench.console.fixes()[-1].split(",")[7])
     bench.stop_listening()
@@ -147,8 +161,8 @@ def test_gpsd_reports_a_3d_fix_and_the_sky(bench):
 
 
 @pytest.mark.parametrize("way", ["usb", "uart"])
-def test_corrections_arrive_over_usb_or_the_second_uart(bench, way):
-    if way == "uart" and not bench.output:
+def test_corrections_arrive_over_usb_or_the_second_uart(bench, tmp_path, way):
+    if way == "uart" and not bench.output_name:
         pytest.skip("OUTPUT_PORT is not set")
     pieces = recorded("rtcm_uk_2024/log.rtcm3")[:10]
     assert b"\x03" in pieces[5]
@@ -156,11 +170,12 @@ def test_corrections_arrive_over_usb_or_the_second_uart(bench, way):
     bench.start(mode="dgnss", systems="GE", sentences="GGA", nmea_decimals=7, module_baud=115200)
     bench.wait_for_set_up()
     port = bench.console.port if way == "usb" else bench.output.port
-    for piece in pieces:  # the station corrects itself, so every fix must be its own stated position
+    for piece in pieces:  # the station corrects itself, which puts it at its stated position
         bench.trickle(port, escape(piece) if way == "usb" else piece)
         bench.module.play(piece)
     corrected = bench.console.wait(
         lambda: (found := [line for line in bench.console.fixes() if line.split(",")[6] == "2"])[2:] and found, "DGNSS"
     )
     assert "corrections are in use" in bench.console.text()
-    assert place_m(corrected[-1]) == pytest.approx(place_m(corrected[-2]), abs=0.05)
+    on_host = host_replay(tmp_path, pieces, "--mode", "dgnss", "--systems", "GE", "--base", tmp_path / "played.bin")
+    assert place_m(corrected[-1]) == pytest.approx(place_m(on_host[-1]), abs=0.3)

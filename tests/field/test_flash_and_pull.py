@@ -85,6 +85,16 @@ def test_an_interrupted_flash_leaves_no_main_and_is_mended(board, monkeypatch):
     assert contents(board.folder).keys() == {*flashing.program_files(profile, None), "boot.py", "settings.txt"}
 
 
+def test_a_frozen_package_is_not_hidden_by_a_copy(board, monkeypatch):
+    write_files({"microfix/core/fix.mpy": b"from an earlier flash"}, board.folder)
+    monkeypatch.setattr(
+        flashing, "_FIND_FROZEN", flashing._FIND_FROZEN.replace("import microfix", "import asyncio")
+    )  # it is frozen
+    with repl.connect(board.port) as connection:
+        assert "frozen" in flashing.flash(connection, profiles.load("pyboard"))[0]
+    assert sorted(os.listdir(board.folder)) == ["board.json", "boot.py", "egm96.bin", "main.py", "settings.txt"]
+
+
 def test_settings_are_checked_before_they_are_flashed(tmp_path):
     path = tmp_path / "mine.txt"
     path.write_text("mode = single\nmasc = 5\n")

@@ -135,7 +135,10 @@ def impatient(monkeypatch):
 
 @pytest.mark.parametrize("kind", [stand_in.Ublox, stand_in.UbloxM8T, stand_in.Quectel, stand_in.Unicore])
 def test_each_module_is_found_and_set_up_though_it_misses_commands(terminal, impatient, kind):
-    with contextlib.closing(kind(terminal, deaf_to=1)) as module, live.open_module(terminal.name, None, "GRECJ") as data:
+    with (
+        contextlib.closing(kind(terminal, deaf_to=1)) as module,
+        live.open_module(terminal.name, None, "GRECJ") as data,
+    ):
         next(data)
         assert module.ready.is_set() and not module.nmea and module.baud == terminal.baudrate == 115200
 

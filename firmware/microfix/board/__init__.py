@@ -3,7 +3,10 @@
 import gc
 import sys
 
+from microfix.core.portable import const
+
 LOG_FOLDER = "logs"
+_LEAST_THRESHOLD_BYTES = const(4096)
 
 
 def carries_measurements(frame: memoryview) -> bool:
@@ -13,6 +16,17 @@ def carries_measurements(frame: memoryview) -> bool:
     return 1070 < frame[3] << 4 | frame[4] >> 4 < 1140
 
 
+def tidy_heap() -> int:
+    """Collect now, and again before garbage takes half the rest. Returns the free bytes.
+
+    In a heap that fills between collections, lasting objects land all over it, and soon no gap holds a buffer.
+    """
+    gc.collect()
+    free_bytes: int = gc.mem_free()  # type: ignore[attr-defined]
+    gc.threshold(max(free_bytes // 2, _LEAST_THRESHOLD_BYTES))  # type: ignore[attr-defined]
+    return free_bytes
+
+
 def unload(name: str) -> None:
     """Give back the heap of one of this package's modules, and of its submodules, until it is imported again."""
     prefix = __name__ + "." + name
@@ -20,4 +34,4 @@ def unload(name: str) -> None:
         if loaded.startswith(prefix):
             del sys.modules[loaded]
     globals().pop(name, None)
-    gc.collect()
+    tidy_heap()

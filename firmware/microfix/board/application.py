@@ -1,9 +1,8 @@
 """The main loop: bytes from the module to the engine, sentences to the ports, and chores in the gaps between."""
 
-import gc
 from time import sleep_ms, ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
-from microfix.board import carries_measurements, messages, unload, watchdog
+from microfix.board import carries_measurements, messages, tidy_heap, unload, watchdog
 from microfix.core.portable import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ class Application:
         self._status_interval_s = options["status_interval_s"]
         self._wants_watchdog = options["watchdog"]
         self._notices: dict[object, str] = {}
-        self._overruns = self._uptime_s = self._silent_s = 0
+        self._overruns = self._uptime_s = self._silent_s = self._tidied_s = 0
         self._overflowing = self._corrected = self._burst_seen = False
         self._current_ms = self._heard_ms = self._chores_ms = self._second_ms = ticks_ms()
 
@@ -78,7 +77,7 @@ class Application:
                 self.notify("module", None)
 
     def _set_up_module(self, again: bool) -> bool:
-        gc.collect()
+        tidy_heap()
         from microfix.board.modules.on_board import attempt
 
         confirmed = attempt(self, self._rate_hz, self._module_baud, again)
@@ -162,7 +161,9 @@ class Application:
             self.notify("geoid", "egm96.bin is missing so heights are above the ellipsoid; run microfix flash")
         if self.warm_start:
             self.warm_start.save(only_if_due=True)
-        gc.collect()
+        if self._tidied_s != self._uptime_s:  # once a second, whatever the rate
+            self._tidied_s = self._uptime_s
+            tidy_heap()
 
     def _each_second(self) -> None:
         self._uptime_s += 1
@@ -178,7 +179,6 @@ class Application:
                 self._send(messages.text(notice))
 
     def _status(self) -> bytes:
-        gc.collect()
         counters, recorder = self.receiver.counters, self.recorder
         counts = (
             counters["epochs"],
@@ -186,7 +186,7 @@ class Application:
             counters["skipped_epochs"],
             self._overruns,
             recorder.logbook.lost_bytes if recorder else 0,
-            gc.mem_free() // 1024,  # type: ignore[attr-defined]
+            tidy_heap() // 1024,
         )
         return messages.status(counts, recorder.hours_left(self._uptime_s) if recorder else None, self.reason)
 

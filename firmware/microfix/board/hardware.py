@@ -46,7 +46,7 @@ class Console:
         self._poll: Any = select.poll()
         self._poll.register(sys.stdin, select.POLLIN)
         self._byte = bytearray(1)
-        self._read_into = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
+        self._read_into = sys.stdin.buffer.readinto  # type: ignore[union-attr]
 
     def read_into(self, buffer: memoryview) -> int:
         """What has arrived, a byte at a time, because stdin cannot say how much it holds and a longer read waits."""

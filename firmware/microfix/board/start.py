@@ -1,6 +1,5 @@
 """Runs the application until Ctrl-C, and restarts the board after anything else."""
 
-import gc
 import io
 import os
 import sys
@@ -8,7 +7,7 @@ import time
 
 import machine
 
-from microfix.board import LOG_FOLDER, hardware, messages, unload, watchdog
+from microfix.board import LOG_FOLDER, hardware, messages, tidy_heap, unload, watchdog
 from microfix.core.portable import const
 
 ERRORS_FILE = LOG_FOLDER + "/errors.txt"
@@ -17,6 +16,7 @@ _RESTART_DELAY_S = const(3)  # time for a Ctrl-C, should the board fail at every
 
 
 def run() -> None:
+    tidy_heap()
     console = hardware.Console()
     try:
         profile = hardware.load_profile()
@@ -44,7 +44,7 @@ def run() -> None:
             except MemoryError:
                 pass  # the first error is the one to record
             application = None
-            gc.collect()
+            tidy_heap()
             _record(error, console)
             time.sleep(_RESTART_DELAY_S)
             machine.reset()

@@ -62,4 +62,6 @@ def command(port: str, folder: Path, baud: int | None) -> None:
     if not files.paths:
         raise NoResultError(f"no NMEA came from {port}. Check the receiver's power and wiring, or give --baud")
     names = ", ".join(map(str, files.paths))
-    click.echo(f"Epochs with a fix: {view.fixes:,} of {view.epochs:,}. Kept {files.total_bytes:,} bytes in {names}", err=True)
+    click.echo(
+        f"Epochs with a fix: {view.fixes:,} of {view.epochs:,}. Kept {files.total_bytes:,} bytes in {names}", err=True
+    )

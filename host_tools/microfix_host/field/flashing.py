@@ -30,6 +30,18 @@ _DOWNLOAD = "https://micropython.org/download"
 _PYBOARD_BOOT = (
     b'# microfix: the card holds logs, so it must not be a USB drive too.\nimport pyb\npyb.usb_mode("VCP")\n'
 )
+_FIND_FROZEN = """
+for name in list(sys.modules):
+    if name.startswith("microfix") and not name.endswith(".watchdog"):  # which holds the timer that feeds it
+        del sys.modules[name]
+paths, sys.path[:] = sys.path[:], [".frozen"]
+try:
+    import microfix
+    print("frozen")
+except ImportError:
+    pass
+sys.path[:] = paths
+"""
 
 
 def read_settings(path: Path) -> bytes:
@@ -90,6 +102,30 @@ def _walk(board: Board, folder: str) -> Iterator[str]:
         yield from _walk(board, f"{folder}/{name}") if is_folder else [f"{folder}/{name}"]
 
 
+def _remove_folders(board: Board, folder: str) -> None:
+    for name, _ in board.listing(folder):
+        _remove_folders(board, f"{folder}/{name}")
+    board.run(f"os.rmdir({folder!r})")
+
+
+def _is_frozen(board: Board) -> bool:
+    return board.run(_FIND_FROZEN).strip() == b"frozen"
+
+
+def _remarks(board: Board, profile: Profile, architecture: str | None, frozen: bool) -> list[str]:
+    if frozen:
+        return ["microfix is frozen into this firmware, so only its start-up files and its geoid are copied."]
+    if not architecture:
+        return ["This MicroPython is on a desktop and has no pins, so it was given plain bytecode."]
+    heap_kb = board.value("gc.mem_free() + gc.mem_alloc()") // 1024
+    if heap_kb < 0.9 * profile.get("heap_kb", 0):
+        return [
+            f"Warning: the heap is {heap_kb} KB, and this profile's defaults are meant for {profile['heap_kb']} KB. "
+            "Choose fewer systems in the settings or, if even one is too much, freeze microfix: see docs/first-fix.md."
+        ]
+    return []
+
+
 def _kept_files(board: Board, profile: Profile, present: set[str], settings: bytes | None) -> dict[str, bytes]:
     """The files that are the user's too: boot.py is only added to, and settings are replaced only on request."""
     boot = board.read("boot.py") if "boot.py" in present else b""
@@ -140,17 +176,16 @@ def flash(board: Board, profile: Profile, settings: bytes | None = None) -> list
     architecture = check_board(board, profile)
     package = set(_walk(board, "microfix"))
     present = package | {name for name, _ in board.listing("")}
+    frozen = _is_frozen(board)
     files = _kept_files(board, profile, present, settings) | program_files(profile, architecture)
-    changed = {
-        path: content
-        for path, content in files.items()
-        if path not in present or board.digest(path) != hashlib.sha256(content).hexdigest()
-    }
+    if frozen:
+        files = {PurePosixPath(path).name: content for path, content in files.items() if not path.endswith(".mpy")}
+    installed = sorted(files.keys() & present)
+    digests = dict(zip(installed, board.digests(installed), strict=True))
+    changed = {path: data for path, data in files.items() if digests.get(path) != hashlib.sha256(data).hexdigest()}
     stale = sorted(package - files.keys())  # a .py from mip would be imported before its .mpy
-    notes = (
-        [] if architecture else ["This MicroPython is on a desktop and has no pins, so it was given plain bytecode."]
-    )
-    if not changed and not stale:
+    notes = _remarks(board, profile, architecture, frozen)
+    if not changed and not stale and not (frozen and "microfix" in present):
         return [*notes, f"All {len(files)} files were up to date."]
     changed["main.py"] = files["main.py"]
     replaced = [path for path in (*changed, *stale, _DRAFT) if path in present]
@@ -159,6 +194,8 @@ def flash(board: Board, profile: Profile, settings: bytes | None = None) -> list
     notes += _set_aside_main(board, present)
     for path in stale:
         board.run(f"os.remove({path!r})")
+    if frozen and "microfix" in present:
+        _remove_folders(board, "microfix")  # even an empty one would be imported in place of the frozen package
     for folder in sorted({str(parent) for path in changed for parent in PurePosixPath(path).parents} - {"."}):
         board.run(f"try:\n os.stat({folder!r})\nexcept OSError:\n os.mkdir({folder!r})")
     done = 0

@@ -22,13 +22,9 @@ _SILENCE_S = 30
 _WRITE_CHUNK_BYTES = 1024
 _END = b"\x04"  # closes a command's output, and then its error text
 
-# There is no soft reset, which the unix port lacks and which would stop the timer that feeds the watchdog. The heap of
-# an interrupted receiver is freed by hand.
+# There is no soft reset, which the unix port lacks and which would stop the timer that feeds the watchdog.
 _PRELUDE = """
 import binascii, gc, hashlib, os, sys
-for name in list(sys.modules):
-    if name.startswith("microfix") and not name.endswith(".watchdog"):
-        del sys.modules[name]
 gc.collect()
 def listing(folder):
     try:
@@ -105,9 +101,13 @@ class Board:
         """Each name in a folder, and whether it is a folder. A missing folder is empty."""
         return sorted(self.value(f"listing({folder!r} or os.getcwd())"))
 
+    def digests(self, paths: list[str]) -> list[str]:
+        """Each file's SHA-256, computed on the board."""
+        printed = self.run(f"for path in {paths!r}:\n digest(path, False)")
+        return [line.removeprefix("=") for line in printed.decode().split()]
+
     def digest(self, path: str) -> str:
-        """A file's SHA-256, computed on the board."""
-        return self.run(f"digest({path!r}, False)").decode().strip().removeprefix("=")
+        return self.digests([path])[0]
 
     def read(self, path: str) -> bytes:
         return bytes(self.transport.fs_readfile(path))

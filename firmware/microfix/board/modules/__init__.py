@@ -33,8 +33,8 @@ def set_up(wire: Wire, wishes: Wishes, bauds: "Iterable[int]" = BAUDS) -> str:
         wire.set_baud(baud)
         measurements = wire.port.measurement_frames
         found = wire.ask(probes, _identify, _PROBE_MS, tries=1)
-        talks = wire.heard_nmea
-        if talks and not found:  # the rate is right, and the module may have been too busy to listen
+        if wire.heard_nmea and not found:  # the rate seems right, and the module may have been too busy to listen
+            wire.heard_nmea = False  # unless that was left in a buffer from another rate
             found = wire.ask(probes, _identify, _PROBE_MS, tries=2)
         if found:
             maker, identity = found
@@ -47,7 +47,7 @@ def set_up(wire: Wire, wishes: Wishes, bauds: "Iterable[int]" = BAUDS) -> str:
                     raise SetupError("%s %s%s" % (identity[0], error.args[0], advice), error.lacks_raw_output)
         if wire.port.measurement_frames > measurements:
             return "a module sends raw data at %d baud but answers no command" % baud
-        if talks:
+        if wire.heard_nmea:
             raise SetupError(
                 "a module sends NMEA at %d baud but answers no command. Check the wire to its RX pin; "
                 "else it has no raw output. %s" % (baud, WORKING_MODULES),
