@@ -1,11 +1,9 @@
 """A board on the bench, emulated or real. Tests reach it only through its serial ports."""
 
 import contextlib
-import fcntl
 import os
 import pty
 import select
-import struct
 import subprocess
 import termios
 import threading
@@ -51,9 +49,6 @@ class Terminal:
     def write(self, data):
         while data:
             data = data[os.write(self.far, data) :]
-
-    def wait_until_read(self):
-        wait_for(lambda: not struct.unpack("i", fcntl.ioctl(self.near, termios.FIONREAD, bytes(4)))[0], "a reader")
 
     def close(self):
         for descriptor in self.far, self.near:
@@ -201,20 +196,20 @@ class EmulatedBench(Bench):
         self.console_name, self.output_name = console.name, output.name
         self._process = None
 
-    def start(self, files=None, heap_kb=HEAP_KB, spare_kb=None, overrun=True, **settings):
+    def start(self, files=None, heap_kb=HEAP_KB, spare_kb=None, **settings):
         """A board with the shipped files, these settings and any further files, powered and listened to.
 
-        Its flash is a Pico's, or has only `spare_kb` free. Without `overrun` its UARTs make the sender wait.
+        Its flash is a Pico's, or has only `spare_kb` free.
         """
         shipped = flashing.program_files(profiles.load(self.board_name), m4.ARCHITECTURE)
         shipped["boot.py"] = project_file("firmware/boot.py").read_bytes()
         write_files({**shipped, "settings.txt": settings_file(settings), **(files or {})}, self.folder)
         self.listen()
         used_kb = sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file()) // 1024
-        self.power_on(heap_kb, used_kb + spare_kb if spare_kb else PICO_FLASH_KB, overrun)
+        self.power_on(heap_kb, used_kb + spare_kb if spare_kb else PICO_FLASH_KB)
 
-    def power_on(self, heap_kb=HEAP_KB, flash_kb=PICO_FLASH_KB, overrun=True):
-        command = m4.qemu_command(heap_kb, flash_kb=flash_kb, overrun=overrun)
+    def power_on(self, heap_kb=HEAP_KB, flash_kb=PICO_FLASH_KB):
+        command = m4.qemu_command(heap_kb, flash_kb=flash_kb, overrun=True)
         console, module, output = self._terminals
         ends = console.far, module.near, output.far
         for number, end in enumerate(ends):

@@ -1,50 +1,79 @@
-"""A simulated day on the emulated board, in a Pico's heap, with a Pico's default settings.
+"""A simulated day on the emulated board: the shipped main.py, in a Pico's heap, with a Pico's default settings.
 
 Every second of it would take the emulator hours. It gets ten epochs in every ten minutes, and a minute of navigation
-words in every half hour: so every satellite rises and sets, and every ephemeris changes and expires.
+words in every half hour: so every satellite rises and sets, and every ephemeris changes and expires. The module's UART
+reads from a file here, because the emulated one is too slow for so many bytes.
 """
 
-import time
+import json
+import struct
 
 import pytest
 
-from hil_tests import stand_in
+from hil_tests.bench import EMULATED_PROFILE, settings_file
+from microfix.board.messages import STATUS_FIELDS
 from microfix_host.field import profiles
+from microfix_host.places import project_file
 from microfix_host.simulation import Scenario, simulate
 from microfix_host.simulation.scenario import DEFAULT_START_S
+from microfix_host.targets import run_script
+from tests.boards import need
 
 VISITS = 144
 EPOCHS = 10
+SCRIPT = """
+import machine, struct, sys, time
+
+class Machine:
+    Pin, Timer, WDT, WDT_RESET, reset_cause = machine.Pin, machine.Timer, machine.WDT, -1, int
+    reset = sys.exit
+
+    class UART:
+        def __init__(self, _, rxbuf, **__):
+            self.buffer, self.left, self.due_ms = bytearray(rxbuf), 0, 0  # the buffer takes its share of the heap
+            self.write = len
+
+        def any(self):
+            if not self.left and time.ticks_ms() >= self.due_ms:
+                self.due_ms = time.ticks_ms() + 1000
+                self.left = struct.unpack("<I", day.read(4) or sys.exit())[0]
+            return min(self.left, 256)
+
+        def readinto(self, buffer, size):
+            self.left -= size
+            return day.readinto(buffer, size)
+
+day = open("day.bin", "rb")
+sys.modules["machine"] = Machine
+import main
+"""
 
 
-def visit(number):
-    start_s = DEFAULT_START_S + 600 * number + 90
-    scenario = Scenario(
-        start_s=start_s, duration_s=EPOCHS, systems="GEC", most_satellites=32, warm=number % 3 == 0, seed=number
-    )
-    return [moment.data for moment in simulate(scenario)]
+def day(systems):
+    for number in range(VISITS):
+        start_s = DEFAULT_START_S + 600 * number + 90
+        scenario = Scenario(start_s=start_s, duration_s=EPOCHS, systems=systems, warm=number % 3 == 0, seed=number)
+        yield from (struct.pack("<I", len(moment.data)) + moment.data for moment in simulate(scenario))
 
 
 @pytest.mark.long
-def test_a_day_leaves_the_heap_as_it_found_it(emulated):
-    module = emulated.attach(stand_in.Ublox)
+def test_a_day_leaves_the_heap_as_it_found_it():
     pico = profiles.load("pico")
-    emulated.start(heap_kb=pico["heap_kb"], overrun=False, **pico["defaults"])
-    emulated.wait_for_set_up()
-    free_kb = []
-    for number in range(VISITS):
-        first, *others = visit(number)
-        words_end = first.rindex(b"\xb5\x62\x02\x15")
-        module.send(first[:words_end])
-        emulated.module_line.wait_until_read()
-        emulated.console.status()  # by which time the board has caught up
-        emulated.play([first[words_end:], *others])
-        time.sleep(0.05)
-        free_kb.append(emulated.console.status()["free_heap_kb"])
+    settings = {"module": "preset", "status_interval_s": EPOCHS, **pico["defaults"]}
+    files = {
+        "main.py": project_file("firmware/main.py").read_bytes(),
+        "board.json": json.dumps(profiles.load(str(EMULATED_PROFILE))).encode(),
+        "settings.txt": settings_file(settings),
+        "day.bin": b"".join(day(settings["systems"])),
+    }
+    lines = run_script(need("m4"), SCRIPT, pico["heap_kb"], files, timeout_s=3000).splitlines()
 
-    # The first hours fill the store. After them the heap follows the sky, which repeats about twice a day.
+    assert len([line for line in lines if "TXT" in line]) == 1, [line for line in lines if "TXT" in line]
+    fixes = sum(line[3:6] == "GGA" and line.split(",")[6] != "0" for line in lines)
+    column = 2 + STATUS_FIELDS.split().index("free_heap_kb")
+    free_kb = [int(line.split(",")[column]) for line in lines if line.startswith("$PMFXS")]
+    # The first hours fill the store. After them the heap follows the number of satellites in view.
     early_kb, late_kb = min(free_kb[24:84]), min(free_kb[84:])
-    print(f"least free heap: {early_kb} KB in hours 4 to 14, {late_kb} KB in hours 14 to 24; by hour {free_kb[::6]}")
-    assert late_kb >= early_kb - 2
-    assert len(emulated.console.fixes()) >= 0.99 * VISITS * EPOCHS
-    assert emulated.console.text().count("microfix on") == 1 and not (emulated.folder / "logs/errors.txt").exists()
+    print(f"{fixes} fixes; least free heap {early_kb} KB in hours 4 to 14, and {late_kb} KB in hours 14 to 24")
+    print(f"free KB by hour: {free_kb[::6]}")
+    assert fixes >= 0.99 * VISITS * EPOCHS and late_kb >= early_kb - 2
