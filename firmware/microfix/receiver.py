@@ -32,7 +32,7 @@ class Receiver:
         self._on_fix = on_fix
         self._fixes: list[Fix] = []
         self._latest_time = -1, 0
-        constellation = Constellation(self.store)
+        constellation = Constellation()
         self._model = RangeModel(settings, self.store, constellation)
         self._solver: Any = SingleSolver(self._model, settings.sky)
         if settings.mode != "single":

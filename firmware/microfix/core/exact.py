@@ -35,3 +35,9 @@ def product_q30(left: int, right: int) -> int:
     left &= 32767
     right &= 32767
     return left_high * right_high + ((left_high * right + left * right_high + (left * right >> 15) + 16384) >> 15)
+
+
+@micropython.viper
+def small(value: int) -> int:
+    """The same number. What MicroPython works out from a big integer stays big, and slow, however small it is."""
+    return value

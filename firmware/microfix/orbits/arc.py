@@ -32,7 +32,7 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
         return None
     if not 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
         return None
-    words = array("i")
+    words = []
     for values in zip(*states):
         terms = _interpolate(nodes, values)
         metres, per_tick = terms[0] >> 14, (terms[1] + (1 << 28)) >> 29
@@ -40,8 +40,8 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
         terms[1] -= per_tick << 29
         if abs(metres) >> 26 or abs(per_tick) > 40 or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29:
             return None  # `evaluate` would overflow
-        words.extend(array("i", [metres, per_tick] + terms))
-    return words
+        words += [metres, per_tick] + terms
+    return array("i", words)
 
 
 def _interpolate(nodes: "tuple[int, ...]", values_q20: "tuple[int, ...]") -> "list[int]":

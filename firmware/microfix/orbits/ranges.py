@@ -3,14 +3,29 @@
 from array import array
 from math import atan2, sin, sqrt
 
-from microfix.core.epoch import BAND, CHANNEL, CODE_M, FLAGS, HAS_CODE, ROW
+from microfix.core.epoch import CHANNEL, CODE_M, ROW
 from microfix.core.gpstime import DAY_S
 from microfix.core.portable import TYPE_CHECKING, const
-from microfix.core.signals import FIRST_BAND, L1, carrier_hectohertz, wavelength_q30
+from microfix.core.signals import FIRST_BAND, wavelength_q30
 from microfix.orbits.arc import evaluate
-from microfix.orbits.atmosphere import DEFAULT_IONOSPHERE, ionosphere_m, slant_troposphere_q14, zenith_troposphere_m
-from microfix.orbits.constellation import TICKS_PER_S
-from microfix.orbits.geometry import EAST_Q15, LINE, NORTH_Q15, RANGE_M, RANGE_Q14, UP_Q15, measure, observer_words
+from microfix.orbits.atmosphere import DEFAULT_IONOSPHERE, ionosphere_m, zenith_troposphere_m
+from microfix.orbits.constellation import DUE_TICKS, TICKS_PER_S
+from microfix.orbits.geometry import EAST_Q15, NORTH_Q15, RANGE_M, RANGE_Q14, UP_Q15, measure, observer_words
+from microfix.orbits.sight import (
+    DUE_TICK,
+    GROUP_DELAY_Q14,
+    IONOSPHERE_Q14,
+    IONOSPHERE_RATE_Q14,
+    MISFIT_Q14,
+    MISSING,
+    REFRESHED_TICK,
+    STEADY_SIGMA_Q14,
+    STEP_Q14,
+    WAVELENGTH_Q30,
+    Sight,
+    compare,
+    next_code,
+)
 
 if TYPE_CHECKING:
     from microfix.core.epoch import Epoch
@@ -21,27 +36,15 @@ if TYPE_CHECKING:
 
 AT_REST = (0.0, 0.0, 0.0)
 _MAX_SIGHTS = const(100)  # the solver's sums are sized for this
-_REFRESH_TICKS = const(2500)  # 17 s and more, in which a satellite moves by 0.15 degrees
+_REFRESH_TICKS = const(4400)  # half a minute and more, in which a satellite moves by a quarter of a degree
+_SWEEP_TICKS = const(40000)
+_L1_WAVELENGTH_Q30 = const(204326275)
 
 
-class Sight:
-    """One satellite as this receiver sees it. The object lasts while the satellite is in every epoch."""
-
-    row = 0  # where its first band's row starts in the epoch
-    troposphere_q14 = 0
-    step_q14 = 0  # by how much a new ephemeris changed the modelled range at this epoch
-    # These change slowly, so they are refreshed in turn.
-    refreshed = -1 << 29  # ticks
-    elevation = azimuth = 0.0  # radians
-    ionosphere_q14 = 0  # the model's delay on the first band
-    ionosphere_rate_q14 = 0  # its change in a second
-    sigma_q14 = 0  # the solver's note, wiped by each refresh
-
-    def __init__(self, satellite: int, channel: int, arc: "Arc") -> None:
-        self.satellite = satellite
-        self.wavelength_q30 = wavelength_q30(FIRST_BAND[satellite >> 6], channel)
-        self.arc = arc
-        self.line = array("i", [0] * LINE)  # see `geometry`
+def angles(line: "array[int]") -> "tuple[float, float]":
+    """Elevation and azimuth, in radians."""
+    east, north = line[EAST_Q15], line[NORTH_Q15]
+    return atan2(line[UP_Q15], sqrt(east * east + north * north)), atan2(east, north)
 
 
 class RangeModel:
@@ -51,87 +54,103 @@ class RangeModel:
         self._settings = settings
         self._store = store
         self._constellation = constellation
-        self._state = array("i", [0] * 12)
+        self._state = array("i", bytearray(48))
         self._replaced: list[tuple[Sight, Arc]] = []
-        self._zenith = -1 << 29, 0  # a height in decimetres, and the troposphere above it
+        self._origin_s = self._swept = self.tick = 0
+        self._terms: tuple[float, ...] = DEFAULT_IONOSPHERE
         self.mask_q15 = round(32768 * sin(settings.mask_deg / 57.29578))  # the least UP_Q15 of a satellite in use
+        self.known: dict[int, Sight] = {}
         self.sights: list[Sight] = []  # those with a code and a usable ephemeris, above the mask or not
-        self.tracked = 0  # those with a code
-        self.awaited = 0  # those of them with no ephemeris
+        self.lines: list[array[int]] = []  # theirs
+        self.tracked = 0  # how many have a code
+        self.awaited = 0  # how many of those have no ephemeris
 
     def select(self, epoch: "Epoch") -> None:
-        self.epoch = epoch
-        self.tick, self._beyond_m = self._constellation.begin(epoch)
-        rows, tick, arc_of = epoch.rows, self.tick, self._constellation.arc
-        known: dict[int, Sight | None] = {sight.satellite: sight for sight in self.sights}
-        self.sights = sights = []
-        self._replaced = []
-        tracked = self.awaited = 0
-        for row in range(0, epoch.count * ROW, ROW):
-            satellite = rows[row]
-            if rows[row + BAND] != FIRST_BAND[satellite >> 6] or not rows[row + FLAGS] & HAS_CODE:
-                continue
+        known, sights, lines, records = self.known, self.sights, self.lines, self._store.records
+        tick, self._beyond_m = self._constellation.begin(epoch)
+        if tick < self.tick or self._origin_s != self._constellation.origin_s:
+            self._origin_s = self._constellation.origin_s
+            known.clear()
+        if abs(tick - self._swept) > _SWEEP_TICKS:
+            self._swept = tick
+            self._store.forget_expired()
+            for satellite in list(known):
+                if known[satellite].arc.end < tick:
+                    del known[satellite]
+        for sight, _ in self._replaced:
+            sight.line[STEP_Q14] = 0
+        self._replaced.clear()
+        for sight in sights:
+            sight.row = -1
+        self.epoch, self.tick = epoch, tick
+
+        rows, end = epoch.rows, epoch.count * ROW
+        count = tracked = self.awaited = 0
+        row = next_code(rows, 0, end)
+        while row < end and count < _MAX_SIGHTS:
             tracked += 1
-            arc = arc_of(satellite, tick)
-            if not arc:
-                self.awaited += 1
-            elif arc.words and 0 <= rows[row + CODE_M] < 1 << 29 and len(sights) < _MAX_SIGHTS:
-                sight = known[satellite] if satellite in known else Sight(satellite, rows[row + CHANNEL], arc)
-                if sight:
-                    known[satellite] = None  # a second row for the same signal is passed over
-                    sight.step_q14 = 0
-                    if sight.arc is not arc:
-                        if sight.arc.record is not arc.record and sight.arc.covers(tick):
-                            self._replaced.append((sight, sight.arc))
-                        sight.arc = arc
-                    sight.row = row
-                    sights.append(sight)
+            satellite = rows[row]
+            found = known.get(satellite)
+            if not found or found.arc.record is not records.get(satellite) or tick >= found.line[DUE_TICK]:
+                found = self._renew(found, satellite, rows[row + CHANNEL])
+            if found and found.arc.words and found.row < 0:  # a second row for one signal is passed over
+                found.row = row
+                if count == len(sights) or sights[count] is not found:
+                    sights[count : count + 1], lines[count : count + 1] = [found], [found.line]
+                count += 1
+            row = next_code(rows, row + ROW, end)
+        del sights[count:], lines[count:]
         self.tracked = tracked
 
-    def evaluate(self, place: "Place", velocity_mps: "tuple[float, ...]" = AT_REST) -> None:
-        """Model every sight from `place`. The rates are those seen at this ECEF velocity."""
-        self.evaluate_geometry(place, velocity_mps)
-        zenith_q14 = self._zenith_q14(place) if self._settings.troposphere else 0
-        for sight in self.sights:
-            sight.troposphere_q14 = slant_troposphere_q14(zenith_q14, sight.line[UP_Q15])
-            if not 0 <= self.tick - sight.refreshed < _REFRESH_TICKS + 24 * (sight.satellite & 63):
-                self._refresh(sight, place)
+    def _renew(self, sight: "Sight | None", satellite: int, channel: int) -> "Sight | None":
+        record = self._store.records.get(satellite)
+        if not record:
+            self.awaited += 1
+            return None
+        old = sight.arc if sight else None
+        arc = self._constellation.renew(old, record, self.tick)
+        if not sight:
+            sight = self.known[satellite] = Sight(satellite, wavelength_q30(FIRST_BAND[satellite >> 6], channel), arc)
+        elif old and old.record is not arc.record and old.words and arc.words and old.covers(self.tick):
+            self._replaced.append((sight, old))
+        sight.arc = arc
+        sight.line[GROUP_DELAY_Q14], sight.line[DUE_TICK] = arc.group_delay_q14, min(arc.middle + DUE_TICKS, arc.end)
+        return sight
 
-    def evaluate_geometry(self, place: "Place", velocity_mps: "tuple[float, ...]" = AT_REST) -> None:
-        """Only the lines of sight: all that makes sense from a place that is still far out."""
+    def evaluate(self, place: "Place", velocity_mps: "tuple[float, ...]" = AT_REST, placed: bool = True) -> None:
+        """Model every sight from `place`, moving at this ECEF velocity. Until it is `placed`, there are no delays."""
         observer = observer_words(place, velocity_mps)
+        zenith_q14 = round(16384 * zenith_troposphere_m(place)) if placed and self._settings.troposphere else 0
         rows, tick, beyond_m, state = self.epoch.rows, self.tick, self._beyond_m, self._state
+        terms = self._store.ionosphere or DEFAULT_IONOSPHERE
+        self.new_ionosphere, self._terms = terms != self._terms, terms
+        stale = tick + 9999 if self.new_ionosphere else tick - _REFRESH_TICKS
         for sight in self.sights:
-            arc = sight.arc
-            left_over_m = evaluate(arc.words, tick - arc.middle, beyond_m - rows[sight.row + CODE_M], state)
-            measure(state, left_over_m, observer, sight.line)
+            arc, line, row = sight.arc, sight.line, sight.row
+            measure(state, evaluate(arc.words, tick - arc.middle, beyond_m - rows[row + CODE_M], state), observer, line)
+            if not placed:
+                line[REFRESHED_TICK] = MISSING
+            if compare(line, rows, row, zenith_q14) < stale and placed:
+                self._refresh(line, place)
+            stale -= 60  # which takes the satellites out of step
         for sight, arc in self._replaced:
-            old = array("i", sight.line)
-            left_over_m = evaluate(arc.words, tick - arc.middle, beyond_m - rows[sight.row + CODE_M], state)
-            measure(state, left_over_m, observer, old)
-            sight.step_q14 = ((sight.line[RANGE_M] - old[RANGE_M]) << 14) + sight.line[RANGE_Q14] - old[RANGE_Q14]
+            line, old = sight.line, sight.line[:]
+            code_m = rows[sight.row + CODE_M]
+            measure(state, evaluate(arc.words, tick - arc.middle, beyond_m - code_m, state), observer, old)
+            line[STEP_Q14] = (
+                (max(-999, min(999, line[RANGE_M] - old[RANGE_M])) << 14) + line[RANGE_Q14] - old[RANGE_Q14]
+            )
 
-    def forget_slow_terms(self) -> None:
-        for sight in self.sights:
-            sight.refreshed = Sight.refreshed
-
-    def _zenith_q14(self, place: "Place") -> int:
-        height_dm = place.height_um // 100000
-        if height_dm != self._zenith[0]:
-            self._zenith = height_dm, round(16384 * zenith_troposphere_m(place))
-        return self._zenith[1]
-
-    def _refresh(self, sight: Sight, place: "Place") -> None:
-        east, north, up = sight.line[EAST_Q15], sight.line[NORTH_Q15], sight.line[UP_Q15]
-        sight.elevation = atan2(up, sqrt(east * east + north * north))
-        sight.azimuth = atan2(east, north)
+    def _refresh(self, line: "array[int]", place: "Place") -> None:
         if self._settings.ionosphere:
-            terms = self._store.ionosphere or DEFAULT_IONOSPHERE
-            delay_m = ionosphere_m(terms, place, self.epoch.time_s % DAY_S, sight.elevation, sight.azimuth)
-            carrier = carrier_hectohertz(FIRST_BAND[sight.satellite >> 6], self.epoch.rows[sight.row + CHANNEL])
-            delay_q14 = round(16384 * delay_m * (carrier_hectohertz(L1) / carrier) ** 2)
-            rate_q14 = (delay_q14 - sight.ionosphere_q14) * TICKS_PER_S // max(1, self.tick - sight.refreshed)
-            sight.ionosphere_rate_q14 = rate_q14 if abs(rate_q14) < 200 else 0  # beyond 12 mm/s, the terms changed
-            sight.ionosphere_q14 = delay_q14
-        sight.refreshed = self.tick
-        sight.sigma_q14 = 0
+            delay_m = ionosphere_m(self._terms, place, self.epoch.time_s % DAY_S, *angles(line))
+            change_q14 = (
+                round(16384 * delay_m * (line[WAVELENGTH_Q30] / _L1_WAVELENGTH_Q30) ** 2) - line[IONOSPHERE_Q14]
+            )
+            rate_q14 = change_q14 * TICKS_PER_S // (self.tick - line[REFRESHED_TICK] or 1)
+            line[IONOSPHERE_RATE_Q14] = 0 if self.new_ionosphere or abs(rate_q14) > 200 else rate_q14
+            line[IONOSPHERE_Q14] += change_q14
+            line[MISFIT_Q14] -= change_q14
+        line[REFRESHED_TICK] = self.tick
+        if self._settings.mode == "single":  # the filter has its own turns
+            line[STEADY_SIGMA_Q14] = 0

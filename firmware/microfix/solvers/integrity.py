@@ -21,6 +21,14 @@ def chi_square_limit(freedom: int, quantile: float = _CRITICAL_GLOBAL) -> float:
     return freedom * (1 - spread + quantile * sqrt(spread)) ** 3
 
 
+def passes(adjustment: "Adjustment") -> bool:
+    """The w-tests and the global test of a solved adjustment. The latter counts only if some row can take the blame."""
+    largest_w = adjustment.test_rows()
+    return largest_w < 2.5 or (
+        largest_w < CRITICAL_W and adjustment.chi_square < chi_square_limit(adjustment.redundancy)
+    )
+
+
 def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     """Solve, and deal with the worst row until the tests pass. Returns where the rejected rows start, the worst first.
 
@@ -33,12 +41,7 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     for _ in range(_MOST_ROUNDS):
         if not adjustment.solve():
             return None
-        if not adjustment.redundancy:
-            break
-        largest_w = adjustment.test_rows()
-        if largest_w < CRITICAL_W and (
-            largest_w < 2.5 or adjustment.chi_square < chi_square_limit(adjustment.redundancy)
-        ):
+        if not adjustment.redundancy or passes(adjustment):
             break
         at = _worst_row(adjustment)
         bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]

@@ -1,17 +1,31 @@
-"""Measured minus modelled: an epoch's codes and Dopplers become the rows of an adjustment, one for each sight."""
+"""An epoch's code and Doppler misfits become the rows of an adjustment, one for each sight."""
 
-from microfix.core.epoch import CODE_M, CODE_Q14, DOPPLER_HZ_Q14, FLAGS, HAS_DOPPLER, STRENGTH_DBHZ_Q4
-from microfix.core.exact import product_q30
-from microfix.core.portable import TYPE_CHECKING, const
-from microfix.orbits.geometry import RANGE_M, RANGE_Q14, RATE_MPS_Q14, UP_Q15
-from microfix.solvers.adjustment import GROUPS, LIMIT, put
-from microfix.solvers.weights import CODE_NOISE_Q14, doppler_sigma_q14, steady_sigma_q14, with_noise_q14
+from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
+from microfix.orbits.sight import MISFIT_M, MISSING, RATE_MISFIT_Q14
+from microfix.solvers.adjustment import GROUPS, put
+from microfix.solvers.weights import steady_sigma_q14, with_noise_q14
 
 if TYPE_CHECKING:
-    from microfix.orbits.ranges import RangeModel, Sight
+    from array import array
+
+    from microfix.orbits.ranges import RangeModel
+    from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
 
+_UP_Q15 = const(2)
+_MISFIT_M = const(7)
+_MISFIT_Q14 = const(8)
+_RATE_MISFIT_Q14 = const(9)
+_STRENGTH_Q4 = const(10)
+_SATELLITE_ID = const(11)
+_STEADY_SIGMA_Q14 = const(19)
+
 FAR_M = const(800)  # a misfit beyond this does not fit a row
+_CODE_NOISE_Q14 = const(5000)  # 0.3 m
+_DOPPLER_STEADY_Q14 = const(100)  # 6 mm/s
+_DOPPLER_NOISE_Q14 = const(250)  # 15 mm/s
+_NO_SIGMA = const(1)
+_FAR = const(2)
 
 
 def clock_group(satellite: int) -> int:
@@ -20,69 +34,84 @@ def clock_group(satellite: int) -> int:
 
 
 def median(values: "list[int]") -> int:
-    return sorted(values)[len(values) // 2]
+    """0 if there are none."""
+    values.sort()
+    return values[len(values) // 2] if values else 0
 
 
-def whole_misfits_m(model: "RangeModel") -> "tuple[list[int], list[int]]":
-    """Each sight's misfit in whole metres, and the rough clock that was taken from it, by group."""
-    rows, sights = model.epoch.rows, model.sights
-    misfits_m = [rows[sight.row + CODE_M] - sight.line[RANGE_M] for sight in sights]
-    common_m = median(misfits_m)
-    clocks_m = [common_m] * GROUPS
-    if max(misfits_m) - min(misfits_m) < FAR_M:
-        return [misfit_m - common_m for misfit_m in misfits_m], clocks_m
-    for group in range(GROUPS):  # some receivers put whole milliseconds between systems
-        members = [misfit_m for misfit_m, sight in zip(misfits_m, sights) if clock_group(sight.satellite) == group]
-        if members and min([abs(misfit_m - common_m) for misfit_m in members]) >= FAR_M // 2:
-            clocks_m[group] = median(members)
-    return [misfit_m - clocks_m[clock_group(sight.satellite)] for misfit_m, sight in zip(misfits_m, sights)], clocks_m
+def rough_median(tables: "list[array[int]]", column: int) -> int:
+    """The median of a column, from a dozen or fewer of the tables where that finds a few values."""
+    for stride in (len(tables) // 12 + 1, 1):
+        values = [tables[index][column] for index in range(0, len(tables), stride)]
+        while MISSING in values:
+            values.remove(MISSING)
+        if len(values) > 4:
+            break
+    return median(values)
 
 
-def load_codes(adjustment: "Adjustment", model: "RangeModel") -> "tuple[list[int], list[Sight]]":
-    """Returns the rough clocks in metres, to which the adjustment's add, and the sights too far out to be rows."""
-    misfits_m, clocks_m = whole_misfits_m(model)
-    measured, mask_q15 = model.epoch.rows, model.mask_q15
-    rows = adjustment.start(len(misfits_m))
-    far = []
-    for index, sight in enumerate(model.sights):
-        line, misfit_m = sight.line, misfits_m[index]
-        misfit = sigma = 0
-        if -FAR_M < misfit_m < FAR_M:
-            misfit = (misfit_m << 14) + measured[sight.row + CODE_Q14] - line[RANGE_Q14]
-            misfit -= sight.troposphere_q14 + sight.ionosphere_q14 + sight.arc.group_delay_q14
-            if line[UP_Q15] >= mask_q15:
-                sight.sigma_q14 = sight.sigma_q14 or steady_sigma_q14(sight)
-                sigma = with_noise_q14(sight.sigma_q14, CODE_NOISE_Q14, measured[sight.row + STRENGTH_DBHZ_Q4])
-        else:
-            far.append(sight)
-        put(rows, index, line, sight.satellite >> 6 & 3, misfit, sigma)
-    return clocks_m, far
+@micropython.viper
+def _put_code(line: ptr32, rows: ptr32, index: int, clocks_m: ptr32, mask_q15: int) -> int:
+    group = line[_SATELLITE_ID] >> 6 & 3
+    misfit = line[_MISFIT_M] - clocks_m[group]
+    if misfit >= FAR_M or misfit <= 0 - FAR_M:
+        put(rows, index, line, group, 0, 0)
+        return _FAR
+    sigma = 0
+    if line[_UP_Q15] >= mask_q15:
+        if not line[_STEADY_SIGMA_Q14]:
+            return _NO_SIGMA
+        sigma = int(with_noise_q14(line[_STEADY_SIGMA_Q14], _CODE_NOISE_Q14, line[_STRENGTH_Q4]))
+    put(rows, index, line, group, (misfit << 14) + line[_MISFIT_Q14], sigma)
+    return 0
 
 
-def doppler_misfits_q14(model: "RangeModel") -> "list[int | None]":
-    """Each sight's range rate, less the model's; None if it has no Doppler or is below the mask."""
-    rows, mask_q15 = model.epoch.rows, model.mask_q15
-    return [
-        -product_q30(rows[sight.row + DOPPLER_HZ_Q14], sight.wavelength_q30) - sight.line[RATE_MPS_Q14]
-        if rows[sight.row + FLAGS] & HAS_DOPPLER and sight.line[UP_Q15] >= mask_q15
-        else None
-        for sight in model.sights
-    ]
+@micropython.viper
+def _put_doppler(line: ptr32, rows: ptr32, index: int, drift_q14: int, mask_q15: int):  # type: ignore[no-untyped-def]
+    misfit = line[_RATE_MISFIT_Q14] - drift_q14
+    if line[_UP_Q15] < mask_q15 or ((misfit >> 24) + 1) >> 1:  # missing, or 1,000 m/s out
+        put(rows, index, line, 0, 0, 0)
+    else:
+        put(rows, index, line, 0, misfit, with_noise_q14(_DOPPLER_STEADY_Q14, _DOPPLER_NOISE_Q14, line[_STRENGTH_Q4]))
 
 
-def load_dopplers(adjustment: "Adjustment", model: "RangeModel", misfits: "list[int | None]") -> "float | None":
-    """Returns the rough clock drift in m/s, or None if there are too few Dopplers."""
-    present = [misfit for misfit in misfits if misfit is not None]
-    if len(present) < 4:
+def group_clocks_m(model: "RangeModel", clocks_m: "array[int]") -> None:
+    """Rough clocks that allow for gross faults, and for the whole milliseconds that some receivers put between systems."""
+    common_m = median([sight.line[MISFIT_M] for sight in model.sights])
+    for group in range(GROUPS):
+        own_m = [sight.line[MISFIT_M] for sight in model.sights if clock_group(sight.satellite) == group]
+        apart = own_m and min([abs(misfit_m - common_m) for misfit_m in own_m]) >= FAR_M // 2
+        clocks_m[group] = median(own_m) if apart else common_m
+
+
+def load_codes(adjustment: "Adjustment", model: "RangeModel", clocks_m: "array[int]") -> "list[Sight]":
+    """Sets the rough clocks, to which the adjustment's add. Returns the sights that are too far out to be rows."""
+    sights, mask_q15 = model.sights, model.mask_q15
+    rows = adjustment.start(len(sights))
+    clocks_m[0] = clocks_m[1] = clocks_m[2] = clocks_m[3] = rough_median(model.lines, MISFIT_M)
+    for careful in (False, True):
+        far = []
+        for index in range(len(sights)):
+            sight = sights[index]
+            outcome = _put_code(sight.line, rows, index, clocks_m, mask_q15)
+            if outcome == _NO_SIGMA:
+                sight.line[_STEADY_SIGMA_Q14] = steady_sigma_q14(sight)
+                _put_code(sight.line, rows, index, clocks_m, mask_q15)
+            elif outcome:
+                far.append(sight)
+        if careful or not far:
+            break
+        group_clocks_m(model, clocks_m)
+    return far
+
+
+def load_dopplers(adjustment: "Adjustment", model: "RangeModel") -> "float | None":
+    """Returns the rough clock drift in m/s, or None if there are no Dopplers."""
+    lines, mask_q15 = model.lines, model.mask_q15
+    drift_q14 = rough_median(lines, RATE_MISFIT_Q14)
+    if not drift_q14 and all([line[RATE_MISFIT_Q14] == MISSING for line in lines]):
         return None
-    drift = median(present)
-    measured = model.epoch.rows
-    rows = adjustment.start(len(misfits))
-    for index, sight in enumerate(model.sights):
-        misfit = misfits[index]
-        if misfit is None or abs(misfit - drift) >= LIMIT:
-            put(rows, index, sight.line, 0, 0, 0)
-        else:
-            sigma = doppler_sigma_q14(measured[sight.row + STRENGTH_DBHZ_Q4])
-            put(rows, index, sight.line, 0, misfit - drift, sigma)
-    return drift / 16384
+    rows = adjustment.start(len(lines))
+    for index in range(len(lines)):
+        _put_doppler(lines[index], rows, index, drift_q14, mask_q15)
+    return drift_q14 / 16384

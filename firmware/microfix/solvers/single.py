@@ -1,15 +1,16 @@
 """A fix from one epoch alone, on one band. The previous fix is only the point about which ranges are linearised."""
 
+from array import array
 from math import sqrt
 
 from microfix.core.fix import INCONSISTENT, NO_EPHEMERIS, NO_SIGNALS, TOO_FEW_USABLE, WEAK_GEOMETRY
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.constellation import TICKS_PER_S
 from microfix.orbits.ranges import AT_REST
-from microfix.solvers.adjustment import Adjustment
+from microfix.solvers.adjustment import GROUPS, Adjustment
 from microfix.solvers.cold_start import locate
 from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen, variance_factor
-from microfix.solvers.misfits import doppler_misfits_q14, load_codes, load_dopplers
+from microfix.solvers.misfits import load_codes, load_dopplers
 from microfix.solvers.summary import Summary
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class SingleSolver:
         self.summary = Summary(model, self.adjustment, sky)
         self.place: Place | None = None
         self.velocity_mps: tuple[float, ...] = AT_REST  # ECEF; AT_REST while the speed is too low to matter
+        self.clocks_m = array("i", [0] * GROUPS)  # rough ones, in whole metres
         self._tick = 0
 
     def solve(self, fix: "Fix") -> None:
@@ -42,7 +44,7 @@ class SingleSolver:
             self.place.move(tuple([speed * elapsed_s * 1.00033 for speed in self.velocity_mps]))
         fix.reason = self._position(fix) if self.place else INCONSISTENT
         if fix.reason:
-            self.place, self.velocity_mps = locate(model, self.adjustment), AT_REST
+            self.place, self.velocity_mps = locate(model, self.adjustment, self.clocks_m), AT_REST
             fix.reason = self._position(fix) if self.place else self._failure()
         if self.place and not fix.reason:
             fix.quality = "single"
@@ -65,7 +67,7 @@ class SingleSolver:
         assert place
         for _ in range(4):
             model.evaluate(place, self.velocity_mps)
-            clocks_m, far = load_codes(adjustment, model)
+            far = load_codes(adjustment, model, self.clocks_m)
             if 2 * len(far) > len(model.sights):
                 return INCONSISTENT
             rejected = screen(adjustment, GROSS_Q14)
@@ -82,13 +84,13 @@ class SingleSolver:
         fix.covariance_m2 = tuple([factor * value for value in adjustment.covariance])
         if adjustment.redundancy:
             fix.protection_level_m = protection_level_m(adjustment.slope * sqrt(factor), fix.covariance_m2)
-        self.summary.describe(fix, place, clocks_m, far, rejected)
+        self.summary.describe(fix, place, self.clocks_m, far, rejected)
         return None
 
     def _velocity(self, fix: "Fix", place: "Place") -> None:
         adjustment = self.adjustment
         for _ in range(2):
-            drift_mps = load_dopplers(adjustment, self.model, doppler_misfits_q14(self.model))
+            drift_mps = load_dopplers(adjustment, self.model)
             if drift_mps is None or screen(adjustment, 0) is None or adjustment.covariance[2] > 1e4:
                 self.velocity_mps = AT_REST
                 return
@@ -99,4 +101,4 @@ class SingleSolver:
             self.velocity_mps = velocity_mps if 1 < speed_mps < 4000 else AT_REST
             if max(map(abs, adjustment.step)) < _LINEAR_MPS:
                 return
-            self.model.evaluate_geometry(place, self.velocity_mps)
+            self.model.evaluate(place, self.velocity_mps)

@@ -4,10 +4,12 @@ from microfix.core.epoch import BAND, ROW, STRENGTH_DBHZ_Q4
 from microfix.core.fix import SatelliteView
 from microfix.core.portable import TYPE_CHECKING
 from microfix.core.signals import FIRST_BAND
+from microfix.orbits.ranges import angles
 from microfix.solvers.adjustment import RESIDUAL, SIGMA, WIDTH
 
 if TYPE_CHECKING:
-    from microfix.orbits.ranges import RangeModel, Sight
+    from microfix.orbits.ranges import RangeModel
+    from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
 
 _RADIAN_DEG = 57.29578
@@ -22,10 +24,11 @@ def sky_view(
     if adjustment:
         rows = adjustment.rows
         for index, sight in enumerate(model.sights):
+            elevation, azimuth = angles(sight.line)
             views[sight.satellite] = SatelliteView(
                 sight.satellite,
-                sight.elevation * _RADIAN_DEG,
-                sight.azimuth * _RADIAN_DEG % 360,
+                elevation * _RADIAN_DEG,
+                azimuth * _RADIAN_DEG % 360,
                 measured[sight.row + STRENGTH_DBHZ_Q4] / 16,
                 rows[index * WIDTH + SIGMA] > 0,
                 None if sight in far else rows[index * WIDTH + RESIDUAL] / 16384,

@@ -1,19 +1,40 @@
 """What a fix says beside its position: time, satellites, exclusions and dilution of precision."""
 
+from array import array
 from math import sqrt
 
-from microfix.core.portable import TYPE_CHECKING, const
+from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import LIGHT_MPS
 from microfix.orbits.geometry import UP_Q15
-from microfix.solvers.adjustment import RESIDUAL, SIGMA, WIDTH
+from microfix.orbits.sight import STEADY_SIGMA_Q14
+from microfix.solvers.adjustment import WIDTH
 
 if TYPE_CHECKING:
     from microfix.core.fix import Fix
     from microfix.core.geodesy import Place
-    from microfix.orbits.ranges import RangeModel, Sight
+    from microfix.orbits.ranges import RangeModel
+    from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
 
 _DILUTION_TICKS = const(4400)  # half a minute, unless the satellites change
+
+_SIGMA = const(5)
+_RESIDUAL = const(6)
+_SATELLITE_ID = const(11)
+
+# A tally of the rows in use.
+_SYSTEMS = const(0)
+_SIGNATURE = const(1)  # changes when the satellites do
+_SQUARES_Q8 = const(2)
+
+
+@micropython.viper
+def _count(tally: ptr32, rows: ptr32, at: int, line: ptr32):  # type: ignore[no-untyped-def]
+    if rows[at + _SIGMA]:
+        tally[_SYSTEMS] |= 1 << (line[_SATELLITE_ID] >> 6)
+        tally[_SIGNATURE] = (31 * tally[_SIGNATURE] + line[_SATELLITE_ID]) & 0xFFFFFF
+        size = rows[at + _RESIDUAL] >> 10
+        tally[_SQUARES_Q8] += size * size if size < 3000 and size > -3000 else 9000000
 
 
 class Summary:
@@ -21,12 +42,13 @@ class Summary:
         self._model = model
         self._adjustment = adjustment
         self._sky = sky
-        self._used: list[int] = []
+        self._tally = array("i", bytearray(12))
+        self._signature = 0
         self._tick = 0
         self._dilution = 0.0, 0.0
 
     def describe(
-        self, fix: "Fix", place: "Place", clocks_m: "list[int]", far: "list[Sight]", rejected: "list[int]"
+        self, fix: "Fix", place: "Place", clocks_m: "array[int]", far: "list[Sight]", rejected: "list[int]"
     ) -> None:
         """Fill in the fix from an adjustment of the codes, which is spent afterwards."""
         model, adjustment = self._model, self._adjustment
@@ -43,29 +65,28 @@ class Summary:
         carry_s, fix.time_ns = divmod(fix.time_ns - clock_ns, 1000000000)
         fix.time_s += carry_s
 
-        used = []
-        systems = squares_dm2 = at = 0
-        for sight in sights:
-            if rows[at + SIGMA]:
-                used.append(sight.satellite)
-                systems |= 1 << (sight.satellite >> 6)
-                squares_dm2 += (rows[at + RESIDUAL] >> 10) ** 2
-            at += WIDTH
-        fix.satellites, fix.systems = len(used), systems
-        fix.residual_rms_m = sqrt(squares_dm2 / (len(used) or 1)) / 16
+        tally = self._tally
+        tally[_SYSTEMS] = tally[_SIGNATURE] = tally[_SQUARES_Q8] = 0
+        lines = model.lines
+        for index in range(len(lines)):
+            _count(tally, rows, index * WIDTH, lines[index])
+        fix.satellites, fix.systems = adjustment.used, tally[_SYSTEMS]
+        fix.residual_rms_m = sqrt(tally[_SQUARES_Q8] / (adjustment.used or 1)) / 16
         if far or rejected:
             faulty = [sight for sight in far if sight.line[UP_Q15] >= model.mask_q15]
             fix.excluded = tuple([sight.satellite for sight in faulty + [sights[at // WIDTH] for at in rejected]])
             if rejected and not faulty and fix.covariance_m2:
-                sigma_m2 = (sights[rejected[0] // WIDTH].sigma_q14 / 16384) ** 2 + sum(fix.covariance_m2[:3]) / 3
-                fix.fault_m = rows[rejected[0] + RESIDUAL] / 16384, sqrt(sigma_m2)
+                sigma_m2 = (sights[rejected[0] // WIDTH].line[STEADY_SIGMA_Q14] / 16384) ** 2 + sum(
+                    fix.covariance_m2[:3]
+                ) / 3
+                fix.fault_m = rows[rejected[0] + _RESIDUAL] / 16384, sqrt(sigma_m2)
         if self._sky:
             from microfix.solvers.sky import sky_view
 
             fix.sky = sky_view(model, adjustment, far)
 
-        if used != self._used or not 0 <= model.tick - self._tick < _DILUTION_TICKS:
-            self._used, self._tick, self._dilution = used, model.tick, (99.0, 99.0)
+        if tally[_SIGNATURE] != self._signature or not 0 <= model.tick - self._tick < _DILUTION_TICKS:
+            self._signature, self._tick, self._dilution = tally[_SIGNATURE], model.tick, (99.0, 99.0)
             if adjustment.solve(True):
                 east, north, up, _ = adjustment.covariance
                 self._dilution = sqrt(east + north), sqrt(up)

@@ -1,34 +1,34 @@
 """How far a measurement is trusted. Each is a standard deviation, in 2^-14 m or m/s."""
 
-from math import sin, sqrt
-
 from microfix.core.portable import TYPE_CHECKING, const, micropython
+from microfix.orbits.geometry import UP_Q15
+from microfix.orbits.sight import IONOSPHERE_Q14
 
 if TYPE_CHECKING:
-    from microfix.orbits.ranges import Sight
+    from array import array
+
+    from microfix.orbits.sight import Sight
 
 # By system: the usual range error of its orbits and clocks, and the accuracy that a sound satellite of it broadcasts.
-_SPACE_ERROR_M = (0.6, 2.0, 0.35, 0.9, 0.9)
-_USUAL_ACCURACY_M = (2.0, 4.0, 3.6, 2.0, 2.9)
-CODE_NOISE_Q14 = const(5000)  # 0.3 m, at 45 dB-Hz
-_MULTIPATH_M = 0.4  # at the zenith
-_IONOSPHERE_LEFT = 0.15  # the share of the model's delay that differs from one satellite to the next
+_SPACE_ERROR_Q14 = (9800, 33000, 5700, 14700, 14700)  # 0.6, 2, 0.35, 0.9 and 0.9 m
+_USUAL_ACCURACY_DM = (20, 40, 36, 20, 29)
+_MULTIPATH_Q14 = const(6500)  # 0.4 m at the zenith
+_IONOSPHERE_SHARE = const(7)  # a seventh of the model's delay differs from one satellite to the next
 
 
-def space_error_m(sight: "Sight") -> float:
-    system = sight.satellite >> 6
-    return _SPACE_ERROR_M[system] * max(1.0, sight.arc.accuracy_m / _USUAL_ACCURACY_M[system])
+def space_error_q14(sight: "Sight") -> int:
+    usual_dm = _USUAL_ACCURACY_DM[sight.satellite >> 6]
+    return _SPACE_ERROR_Q14[sight.satellite >> 6] * min(max(usual_dm, sight.arc.accuracy_dm), 9999) // usual_dm
+
+
+def multipath_q14(line: "array[int]") -> int:
+    return (_MULTIPATH_Q14 << 15) // max(1600, line[UP_Q15])
 
 
 def steady_sigma_q14(sight: "Sight") -> int:
     """The part of a code's error that does not depend on the signal's strength."""
-    multipath_m = _MULTIPATH_M / sin(max(0.05, sight.elevation))
-    ionosphere_m = _IONOSPHERE_LEFT / 16384 * sight.ionosphere_q14
-    return int(16384 * min(1000.0, sqrt(space_error_m(sight) ** 2 + multipath_m**2 + ionosphere_m**2)))
-
-
-def doppler_sigma_q14(strength_dbhz_q4: int) -> int:
-    return with_noise_q14(100, 250, strength_dbhz_q4)  # 6 mm/s, and 15 mm/s of noise
+    local_q14 = combine(multipath_q14(sight.line), abs(sight.line[IONOSPHERE_Q14]) // _IONOSPHERE_SHARE)
+    return combine(space_error_q14(sight), local_q14)
 
 
 @micropython.viper

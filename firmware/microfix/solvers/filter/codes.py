@@ -7,16 +7,19 @@ from microfix.solvers.adjustment import GROUP, GROUPS, MISFIT, SIGMA, WIDTH
 from microfix.solvers.filter.reflections import Reflections, faults, surprises, weigh_down
 from microfix.solvers.filter.robust import settle
 from microfix.solvers.filter.states import CLOCK, POSITION, UNKNOWN, VELOCITY
-from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen
+from microfix.solvers.integrity import GROSS_Q14, passes, protection_level_m, screen
 from microfix.solvers.misfits import median
 from microfix.solvers.weights import combine
 
 if TYPE_CHECKING:
+    from array import array
+
     from microfix.core.fix import Fix
     from microfix.solvers.adjustment import Adjustment
     from microfix.solvers.filter.kalman import KalmanFilter
+    from microfix.solvers.filter.motion import Motion
 
-_FRESH_S = 5.0  # codes that follow sooner than this share their errors, and so their weight
+_FRESH_S = 4.9  # codes that follow sooner than this share their errors, and so their weight
 _STANDING_SHARE = 0.1  # a reflection stays the same while the receiver stands
 _BIAS_DRIFT = 1e-4  # the variance that a second adds to a system's bias
 _BIAS_MEMORY_S = 600.0
@@ -27,22 +30,43 @@ class Codes:
     def __init__(self, adjustment: "Adjustment", kalman: "KalmanFilter", snapshot_m2: "tuple[float, ...]") -> None:
         self._adjustment, self._kalman = adjustment, kalman
         self.reflections = Reflections()
-        self.contradicted = False  # the codes overruled the prediction at this epoch
+        self._waited_s = 0.0  # since the last update
         self._snapshot_m2 = snapshot_m2  # the covariance of a fix from one epoch's codes
         self._slope_m = 0.0
         self._unseen_s = [UNKNOWN] * GROUPS
 
-    def correct(self, halvings: "list[int]", clocks_m: "list[int]", elapsed_s: float, standing: bool) -> "list[int]":
+    def correct(self, halvings: "list[int]", clocks_m: "array[int]", elapsed_s: float, motion: "Motion") -> "list[int]":
         """Take the codes that the adjustment holds. Returns where the rejected rows start."""
-        adjustment, rows = self._adjustment, self._adjustment.rows
-        self.contradicted = False
-        unreflected = rows[: adjustment.end]
+        self._motion = motion
+        self._waited_s += elapsed_s
         for group in range(GROUPS):
             self._unseen_s[group] += UNKNOWN if clocks_m[group] != clocks_m[0] else elapsed_s
+        # Smoothed codes bring news only now and then. In between, it is enough that they pass their tests.
+        if elapsed_s and motion.precise and not halvings and self._waited_s < _FRESH_S and self._is_sound():
+            return []
+        rejected = self._weigh(halvings, elapsed_s)
+        self._take_snapshot(rejected)
+        share = min(1.0, (self._waited_s or 1.0) / _FRESH_S)
+        self._update(share * _STANDING_SHARE if motion.speed_mps < 1 and self.reflections.rough else share)
+        self._waited_s = 0.0
+        return rejected
+
+    def _is_sound(self) -> bool:
+        """Whether the codes pass the global test and every w-test, and agree with the filter."""
+        adjustment = self._adjustment
+        if not adjustment.solve() or adjustment.redundancy < 3 or not passes(adjustment):
+            return False
+        self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope
+        return not self._disagreement_m2()
+
+    def _weigh(self, halvings: "list[int]", elapsed_s: float) -> "list[int]":
+        """Set the rows' sigmas by the surroundings and by their surprises. Returns the rejected."""
+        adjustment, rows = self._adjustment, self._adjustment.rows
+        unreflected = rows[: adjustment.end]
         for _ in range(1 if elapsed_s else 3):  # at the start, until the surroundings are learnt
             rows[: adjustment.end] = unreflected
             detour_q14 = int(self.reflections.detour_m * 16384)
-            for index, halving in enumerate(halvings if detour_q14 > 2000 else ()):
+            for index, halving in enumerate(halvings):
                 if rows[index * WIDTH + SIGMA]:
                     rows[index * WIDTH + MISFIT] -= detour_q14 >> halving + 1
                     rows[index * WIDTH + SIGMA] = combine(rows[index * WIDTH + SIGMA], detour_q14 >> halving)
@@ -52,15 +76,12 @@ class Codes:
                     abs(size + unreflected[at + MISFIT] - rows[at + MISFIT]) - 2 * unreflected[at + SIGMA] - doubt_q14
                     for at, size in surprised
                 ],
-                elapsed_s or 60,
+                self._waited_s or 60,
             )
         rejected = faults(adjustment, surprised, doubt_q14)
         weigh_down(adjustment, surprised, doubt_q14 if self.reflections.rough else doubt_q14 + GROSS_Q14 // 8)
         for at in rejected:
             rows[at + SIGMA] = 0
-        self._take_snapshot(rejected)
-        share = min(1.0, (elapsed_s or 1.0) / _FRESH_S)
-        self._update(share * _STANDING_SHARE if standing and self.reflections.rough else share)
         return rejected
 
     def _compare(self, starting: bool) -> "tuple[list[tuple[int, int]], int]":
@@ -104,7 +125,7 @@ class Codes:
 
     def _take_snapshot(self, rejected: "list[int]") -> None:
         """Solve the codes alone, with the global test and w-tests, for their covariance and as a check of the filter."""
-        adjustment, kalman = self._adjustment, self._kalman
+        adjustment = self._adjustment
         faulty = None if self.reflections.rough else screen(adjustment, GROSS_Q14)
         if not (faulty is not None or adjustment.solve()) or not adjustment.redundancy:
             return
@@ -112,15 +133,20 @@ class Codes:
             adjustment.test_rows()
         else:
             rejected += faulty
-            for axis in range(3):
-                apart_m2 = (adjustment.step[axis] - kalman.state[POSITION + axis]) ** 2
-                if apart_m2 > 25 * adjustment.covariance[axis] and adjustment.redundancy > 2:
-                    self._contradict(apart_m2)
-                    break
+            if adjustment.redundancy > 2 and self._disagreement_m2():
+                self._contradict(self._disagreement_m2())
         self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope
 
+    def _disagreement_m2(self) -> float:
+        """How far the codes' own solution is from the filter's, squared, if that is more than five sigmas."""
+        for axis in range(3):
+            apart_m2 = (self._adjustment.step[axis] - self._kalman.state[POSITION + axis]) ** 2
+            if apart_m2 > 25 * self._adjustment.covariance[axis]:
+                return apart_m2
+        return 0.0
+
     def _contradict(self, variance_m2: float) -> None:
-        self.contradicted = True
+        self._motion.rest.disturb()
         for axis in range(3):
             self._kalman.add_noise(POSITION + axis, variance_m2)
 

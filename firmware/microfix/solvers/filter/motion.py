@@ -12,7 +12,7 @@ from microfix.solvers.filter.rest import Rest
 from microfix.solvers.filter.robust import settle
 from microfix.solvers.filter.states import POSITION, VELOCITY
 from microfix.solvers.integrity import screen, variance_factor
-from microfix.solvers.misfits import doppler_misfits_q14, load_dopplers
+from microfix.solvers.misfits import load_dopplers
 
 if TYPE_CHECKING:
     from microfix.core.fix import Fix
@@ -48,6 +48,7 @@ class Motion:
         self._model, self._adjustment, self._kalman = model, adjustment, kalman
         self.rest = Rest()
         self.speed_mps = 0.0
+        self.precise = False  # whether carriers gave the last step
         self._now_mps = self._mean_mps = velocity_mps
         self._modelled_mps: tuple[float, ...] = AT_REST
         self._measured = self._measured_before = False
@@ -61,7 +62,6 @@ class Motion:
         if self._predicted_mps != AT_REST:
             place.move(_sum(AT_REST, self._predicted_mps, min(elapsed_s, 100)))
         self._model.evaluate(place, self._modelled_mps)
-        self.dopplers_q14 = doppler_misfits_q14(self._model)
 
     def follow(self, place: "Place", tracks: "Tracks", elapsed_s: float, detour_m: float) -> None:
         """Advance the filter by the step that `tracks` has put into the adjustment."""
@@ -81,7 +81,7 @@ class Motion:
             self._measured = slipped is not None
             factor = variance_factor(adjustment) if self._measured and adjustment.redundancy else 100.0
 
-        precise = self._measured and tracks.carriers >= _ENOUGH_CARRIERS
+        self.precise = precise = self._measured and tracks.carriers >= _ENOUGH_CARRIERS
         if precise and self._predicted_mps == AT_REST:
             step_m = self.rest.steady(adjustment.step, factor * sum(adjustment.covariance[:3]), elapsed_s)
             if step_m:
@@ -124,7 +124,7 @@ class Motion:
         kalman.state[VELOCITY:] = AT_REST
         known = elapsed_s and kalman.covariance(VELOCITY, VELOCITY) < 4
         now_mps = self._mean_mps
-        drift_mps = None if rough and known else load_dopplers(adjustment, self._model, self.dopplers_q14)
+        drift_mps = None if rough and known else load_dopplers(adjustment, self._model)
         if drift_mps is not None and screen(adjustment, 0) is not None:
             # The mean is the finer of the two, but it lags while the receiver accelerates.
             fix.clock_drift_mps = drift_mps + adjustment.clocks[0]

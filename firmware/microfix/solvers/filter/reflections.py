@@ -1,13 +1,17 @@
 """Among buildings, weak signals are reflections, and a reflection can only lengthen a range."""
 
 from microfix.core.portable import TYPE_CHECKING, const
+from microfix.orbits.sight import STRENGTH_Q4
 from microfix.solvers.adjustment import GROUP, MISFIT, SIGMA, WIDTH
 from microfix.solvers.integrity import GROSS_Q14
 
 if TYPE_CHECKING:
+    from array import array
+
     from microfix.solvers.adjustment import Adjustment
 
 _REFLECTED_Q4 = const(304)  # a signal 19 dB below the strongest is surely reflected; each 2 dB more halves the doubt
+_NOTICED_M = 0.1
 _ROUGH_M = 2.0
 _RISE_S = 4.0
 _FALL_S = 20.0
@@ -22,8 +26,12 @@ class Reflections:
         self.rough = False
         self._strongest_q4 = 0.0
 
-    def listen(self, strengths_q4: "list[int]", elapsed_s: float) -> "list[int]":
-        """For each C/N0, how many times to halve a reflection's error. Antennas differ, so it goes by the strongest."""
+    def listen(self, lines: "list[array[int]]", elapsed_s: float) -> "list[int]":
+        """For each C/N0, how often to halve a reflection's error. Antennas differ, so it goes by the strongest."""
+        if elapsed_s and self.detour_m < _NOTICED_M:
+            self._strongest_q4 = 0.0
+            return []
+        strengths_q4 = [line[STRENGTH_Q4] for line in lines]
         self._strongest_q4 = max(self._strongest_q4 - 0.3 * elapsed_s, max(strengths_q4 or [0]))
         reflected_q4 = int(self._strongest_q4) - _REFLECTED_Q4 - 16
         return [max(0, strength - reflected_q4 >> 5) if strength else 2 for strength in strengths_q4]

@@ -1,184 +1,181 @@
-"""One satellite from epoch to epoch: its carriers' changes, their slips, and its codes smoothed by them.
+"""One satellite from epoch to epoch: its carriers' changes and slips, and its codes smoothed by them.
 
-Only changes of a carrier matter, so lengths here are 2^-14 m modulo 32 km, which keeps them small integers.
+A track is an array with the words below. Only changes of a carrier matter, so its lengths are 2^-14 m modulo 32 km.
 """
 
-from microfix.core.epoch import BAND, CHANNEL, CODE_M, CODE_Q14, FLAGS, HAS_CODE
-from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
-from microfix.core.signals import FIRST_BAND, carrier_hectohertz, wavelength_q30
-from microfix.navigation.ephemeris import unpack
-from microfix.orbits.geometry import RANGE_M, RANGE_Q14, UP_Q15
-from microfix.orbits.state import group_delay_m
-from microfix.solvers.integrity import GROSS_Q14
+from microfix.core.portable import const, micropython, ptr32
 
-if TYPE_CHECKING:
-    from array import array
-
-    from microfix.orbits.ranges import Sight
+SERIAL = const(0)  # of the epoch in which it was last followed
+SECOND_ROW = const(1)  # where the second band's row starts in the epoch; -1 if there is none
+SECOND_BAND = const(2)
+SECOND_WAVELENGTH_Q30 = const(3)
+SECOND_DELAY_Q14 = const(4)  # its group delay less the first band's
+DISPERSION_Q10 = const(5)  # from the two bands' difference to the first's ionosphere
+# Since the previous epoch, less the model; MISSING after a slip.
+CHANGE_Q14 = const(6)  # of the range, by the first carrier with the ionosphere taken out
+SWEEP_Q14 = const(7)  # the same by the two epochs' Dopplers
+APART_Q14 = const(8)  # the one less the other
+IONOSPHERE_CHANGE_Q14 = const(9)  # by the two carriers
+FORESEEN_NOISE_Q14 = const(10)  # in the first code, as the carrier has it; the receiver's clock is still in it
+# What smoothing has found.
+NOISE_Q14 = const(11)
+SMOOTHED_MS = const(12)
+LEVEL_Q14 = const(13)  # the ionosphere by the two codes, with the receiver's bias in it; or MISSING
+LEVELLED_MS = const(14)
+# The ionosphere estimate's notes.
+CORRECTION_Q14 = const(15)  # to the model's delay
+ODDNESS_Q14 = const(16)  # this satellite's own part of the level, which the others do not explain
+# The previous epoch.
+CARRIER_MISFIT_Q14 = const(17)
+_FIRST_LOCK = const(18)
+_SECOND_LOCK = const(19)
+_SPREAD_Q14 = const(20)  # between the carriers
+_DIVERGENCE_Q14 = const(21)  # between the first code and its carrier
+_DOPPLER_Q14 = const(22)
+TRACK = const(24)
 
 _ATTRIBUTE = const(2)
 _FLAGS = const(4)
+_CODE_M = const(5)
+_CODE_Q14 = const(6)
 _CARRIER_CYCLES = const(7)
 _CARRIER_Q14 = const(8)
 _LOCK_MS = const(11)
+_HAS_CODE = const(1)
 _HAS_CARRIER = const(2)
 _HALF_CYCLE_SUBTRACTED = const(16)
 _LOST_LOCK = const(32)
 
+_UP_Q15 = const(2)
+_RANGE_M = const(3)
+_RANGE_Q14 = const(4)
+_TROPOSPHERE_Q14 = const(6)
+_RATE_MISFIT_Q14 = const(9)
+_WAVELENGTH_Q30 = const(12)
+_STEP_Q14 = const(14)
+_IONOSPHERE_RATE_Q14 = const(17)
+_MISSING = const(-1 << 29)
+_GROSS_Q14 = const(12 << 14)
+
 _DOPPLER_SPAN_MS = const(2500)  # over a longer one, the two ends' Dopplers do not tell the way between
-_SINGLE_BAND_WINDOW_MS = const(60000)  # beyond it, the ionosphere pulls code and carrier apart
+_ONE_BAND_WINDOW_MS = const(60000)  # beyond it, the ionosphere pulls code and carrier apart
 _TWO_BAND_WINDOW_MS = const(1800000)
 
 
 @micropython.viper
-def wrap(length_q14: int) -> int:
-    return ((length_q14 + 0x10000000) & 0x1FFFFFFF) - 0x10000000
+def wrap(length_q14: int, less_q14: int) -> int:
+    """The difference of two lengths, within 16 km of zero."""
+    return ((length_q14 - less_q14 + 0x10000000) & 0x1FFFFFFF) - 0x10000000
 
 
 @micropython.viper
-def _carrier_q14(rows: ptr32, row: int, wavelength: int) -> int:
-    """The carrier as a length; the wavelength is in 2^-30 m."""
-    cycles = rows[row + _CARRIER_CYCLES]
-    low = cycles & 65535
-    length = (cycles >> 16) * wavelength + low * (wavelength >> 16) + ((low >> 1) * (wavelength & 65535) >> 15)
-    return (length + (rows[row + _CARRIER_Q14] * (wavelength >> 15) >> 15)) & 0x1FFFFFFF
+def _carrier_q14(rows: ptr32, row: int, wavelength_q30: int) -> int:
+    low = rows[row + _CARRIER_CYCLES] & 65535
+    length = (rows[row + _CARRIER_CYCLES] >> 16) * wavelength_q30 + low * (wavelength_q30 >> 16)
+    length += ((low >> 1) * (wavelength_q30 & 65535) >> 15) + (rows[row + _CARRIER_Q14] * (wavelength_q30 >> 15) >> 15)
+    return length & 0x1FFFFFFF
 
 
 @micropython.viper
 def _lock(rows: ptr32, row: int, previous: int, elapsed_ms: int) -> int:
-    """A word for the state of a carrier, to give back at the next epoch. It is odd if the module vouches for the time
-    between the two: no declared slip, the same signal and half cycle, and a lock time that fits.
+    """A word for the state of a carrier, to give back at the next epoch.
+
+    It is odd if the module vouches for the time between: no declared slip, the same signal and half cycle, and a lock
+    time that fits.
     """
-    flags = rows[row + _FLAGS]
-    if not flags & _HAS_CARRIER:
+    if row < 0 or not rows[row + _FLAGS] & _HAS_CARRIER:
         return 0
-    kind = (rows[row + _ATTRIBUTE] & 127) << 1 | (flags & _HALF_CYCLE_SUBTRACTED) << 4
+    flags = rows[row + _FLAGS]
     locked_ms = rows[row + _LOCK_MS]
     if locked_ms < 0 or locked_ms > 60000:  # unknown, or as long as every format counts
         locked_ms = 60000
-    lock = locked_ms << 10 | 512 | kind
+    lock = locked_ms << 10 | 512 | (flags & _HALF_CYCLE_SUBTRACTED) << 4 | (rows[row + _ATTRIBUTE] & 127) << 1
     if (lock ^ previous) & 1022 or flags & _LOST_LOCK or locked_ms < previous >> 10 or 2 * locked_ms < elapsed_ms:
         return lock
     return lock | 1
 
 
-class Track:
-    second_row = -1  # in the epoch; -1 if there is none
-    second_band = -1
-    # Since the previous epoch; None where there was a slip, or nothing to compare with.
-    range_change_q14: "int | None" = None  # of the first carrier, less the model's, with the ionosphere taken out
-    ionosphere_change_q14: "int | None" = None  # on the first band, from the two carriers
-    # What smoothing has found.
-    noise_q14 = 0  # in the first code
-    smoothed_ms = 0
-    ionosphere_q14: "int | None" = None  # on the first band, from the two codes; the receiver's bias is in it
-    levelled_ms = 0
-    second_code_faulty = False
-    # The ionosphere estimate's notes.
-    correction_q14 = 0  # to the model's delay
-    oddness_q14 = 0  # this satellite's own part, which the others do not explain
-    sigma_q14 = 0
+@micropython.viper
+def follow(track: ptr32, line: ptr32, rows: ptr32, row: int, elapsed_ms: int):  # type: ignore[no-untyped-def]
+    """Find the changes since the previous epoch. A new track is all zeros, and is followed over no time."""
+    second = track[SECOND_ROW]
+    track[_FIRST_LOCK] = int(_lock(rows, row, track[_FIRST_LOCK], elapsed_ms))
+    track[_SECOND_LOCK] = int(_lock(rows, second, track[_SECOND_LOCK], elapsed_ms))
+    carrier = int(_carrier_q14(rows, row, line[_WAVELENGTH_Q30]))
+    ionosphere = line[_IONOSPHERE_RATE_Q14] * elapsed_ms // 1000
+    track[IONOSPHERE_CHANGE_Q14] = track[CHANGE_Q14] = track[SWEEP_Q14] = _MISSING
+    track[APART_Q14] = track[FORESEEN_NOISE_Q14] = _MISSING
+    if track[_SECOND_LOCK]:
+        now = carrier - int(_carrier_q14(rows, second, track[SECOND_WAVELENGTH_Q30]))
+        change = int(wrap(now, track[_SPREAD_Q14]))
+        track[_SPREAD_Q14] = now
+        # The geometry-free combination moves by 4 cm of noise, and 2 cm/s in a storm. More is a slip.
+        limit = 650 + elapsed_ms // 3
+        if track[_FIRST_LOCK] & track[_SECOND_LOCK] & 1 and change < limit and change + limit > 0:
+            track[IONOSPHERE_CHANGE_Q14] = ionosphere = (change * track[DISPERSION_Q10] + 512) >> 10
 
-    _first_lock = _second_lock = _misfit_q14 = _spread_q14 = _divergence_q14 = 0
-    _doppler_q14: "int | None" = None
-    _record = b""
+    # The ionosphere delays the code by as much as it advances the carrier.
+    now = carrier - ((line[_RANGE_M] & 32767) << 14) - line[_RANGE_Q14] - line[_TROPOSPHERE_Q14]
+    divergence = ((rows[row + _CODE_M] & 32767) << 14) + rows[row + _CODE_Q14] - carrier
+    if track[_FIRST_LOCK] & 1:
+        track[CHANGE_Q14] = int(wrap(now + line[_STEP_Q14] + ionosphere, track[CARRIER_MISFIT_Q14]))
+        track[FORESEEN_NOISE_Q14] = int(wrap(track[NOISE_Q14] + divergence - 2 * ionosphere, track[_DIVERGENCE_Q14]))
+    track[CARRIER_MISFIT_Q14] = now
+    track[_DIVERGENCE_Q14] = divergence
 
-    def __init__(self, sight: "Sight") -> None:
-        self.sight = sight
+    now = line[_RATE_MISFIT_Q14]
+    if elapsed_ms and elapsed_ms <= _DOPPLER_SPAN_MS and now != _MISSING and track[_DOPPLER_Q14] != _MISSING:
+        change = now + track[_DOPPLER_Q14]
+        track[SWEEP_Q14] = change // 2000 * elapsed_ms + change % 2000 * elapsed_ms // 2000
+        if track[_FIRST_LOCK] & 1:
+            track[APART_Q14] = int(wrap(track[CHANGE_Q14], track[SWEEP_Q14]))
+    track[_DOPPLER_Q14] = now
 
-    def follow(self, rows: "array[int]", elapsed_ms: int) -> "int | None":
-        """Find the carriers' changes. Returns the first code's noise, as the carrier predicts it."""
-        sight = self.sight
-        row, line = sight.row, sight.line
-        self._first_lock = _lock(rows, row, self._first_lock, elapsed_ms)
-        carrier_q14 = _carrier_q14(rows, row, sight.wavelength_q30)
-        change_q14 = self._follow_second(rows, carrier_q14, elapsed_ms) if self.second_row >= 0 else None
-        self.ionosphere_change_q14 = change_q14
-        if change_q14 is None:
-            change_q14 = sight.ionosphere_rate_q14 * elapsed_ms // 1000
-            if self.second_row < 0:
-                self._second_lock = 0
 
-        old_misfit_q14, old_divergence_q14 = self._misfit_q14, self._divergence_q14
-        self._misfit_q14 = carrier_q14 - ((line[RANGE_M] & 32767) << 14) - line[RANGE_Q14] - sight.troposphere_q14
-        self._divergence_q14 = ((rows[row + CODE_M] & 32767) << 14) + rows[row + CODE_Q14] - carrier_q14
-        if not self._first_lock & 1:
-            self.range_change_q14 = None
-            return None
-        # The ionosphere delays the code as much as it advances the carrier.
-        self.range_change_q14 = wrap(self._misfit_q14 - old_misfit_q14 + sight.step_q14 + change_q14)
-        return wrap(self.noise_q14 + self._divergence_q14 - old_divergence_q14 - 2 * change_q14)
+@micropython.viper
+def smooth(track: ptr32, line: ptr32, rows: ptr32, row: int, elapsed_ms: int, clock_q14: int) -> bool:
+    """Hatch's filter, for the first code and for the two codes' ionosphere. True if a code leapt from the other.
 
-    def sweep(self, doppler_q14: "int | None", elapsed_ms: int) -> "int | None":
-        """The change of range, less the model's, from this epoch's Doppler misfit and the one before."""
-        before_q14, self._doppler_q14 = self._doppler_q14, doppler_q14
-        if doppler_q14 is None or before_q14 is None or elapsed_ms > _DOPPLER_SPAN_MS:
-            return None
-        total_q14 = doppler_q14 + before_q14
-        return total_q14 // 2000 * elapsed_ms + total_q14 % 2000 * elapsed_ms // 2000
+    A first code that leaps from its carrier is left raw, for the fault tests to see.
+    """
+    ionosphere = _MISSING if track[CHANGE_Q14] == _MISSING else track[IONOSPHERE_CHANGE_Q14]
+    weight_ms = elapsed_ms if line[_UP_Q15] > 12000 else 2 * elapsed_ms  # a rising satellite forgets its noisy past
+    noise = int(wrap(track[FORESEEN_NOISE_Q14], clock_q14))
+    if track[CHANGE_Q14] == _MISSING or (noise + _GROSS_Q14 // 2) // _GROSS_Q14:
+        track[NOISE_Q14] = track[SMOOTHED_MS] = 0
+    else:
+        window_ms = _ONE_BAND_WINDOW_MS if ionosphere == _MISSING else _TWO_BAND_WINDOW_MS
+        if track[SMOOTHED_MS] + elapsed_ms < window_ms:
+            window_ms = track[SMOOTHED_MS] + elapsed_ms
+        track[SMOOTHED_MS] = window_ms
+        samples = window_ms // weight_ms + 1
+        track[NOISE_Q14] = noise - (noise + (samples >> 1)) // samples
 
-    def _follow_second(self, rows: "array[int]", first_q14: int, elapsed_ms: int) -> "int | None":
-        sight, row = self.sight, self.second_row
-        if rows[row + BAND] != self.second_band or sight.arc.record is not self._record:
-            self._learn_second(rows[row + BAND], rows[row + CHANNEL])
-        self._second_lock = _lock(rows, row, self._second_lock, elapsed_ms)
-        old_spread_q14, self._spread_q14 = self._spread_q14, first_q14 - _carrier_q14(rows, row, self._wavelength_q30)
-        change_q14 = wrap(self._spread_q14 - old_spread_q14)
-        # The geometry-free combination moves by 4 cm of noise and 2 cm/s in a storm. More is a slip.
-        if self._first_lock & self._second_lock & 1 and abs(change_q14) < 650 + elapsed_ms // 3:
-            return (change_q14 * self._dispersion_q10 + 512) >> 10
-        return None
-
-    def _learn_second(self, band: int, channel: int) -> None:
-        if band != self.second_band:
-            self._second_lock, self.ionosphere_q14 = 0, None
-        arc = self.sight.arc
-        self.second_band, self._record = band, arc.record
-        self._wavelength_q30 = wavelength_q30(band, channel)
-        ratio = carrier_hectohertz(FIRST_BAND[self.sight.satellite >> 6], channel) / carrier_hectohertz(band, channel)
-        self._dispersion_q10 = round(1024 / (ratio * ratio - 1))  # from the bands' difference to the first's delay
-        self._group_delay_q14 = round(16384 * group_delay_m(unpack(arc.record), band)) - arc.group_delay_q14
-
-    def smooth(self, rows: "array[int]", noise_q14: "int | None", elapsed_ms: int) -> None:
-        """Hatch's filter. A code that leaps from its carrier is left raw, for the fault tests to see."""
-        if self.range_change_q14 is None:
-            self.ionosphere_change_q14 = None
-        if noise_q14 is None or self.range_change_q14 is None or abs(noise_q14) > GROSS_Q14 // 2:
-            self.noise_q14 = self.smoothed_ms = 0
+    second = track[SECOND_ROW]
+    apart = 999 if second < 0 else rows[second + _CODE_M] - rows[row + _CODE_M]
+    if second < 0 or not rows[second + _FLAGS] & _HAS_CODE:
+        track[LEVEL_Q14] = _MISSING
+        return False
+    apart = 200 if apart > 200 else -200 if apart < -200 else apart
+    apart = (apart << 14) + rows[second + _CODE_Q14] - rows[row + _CODE_Q14] - track[SECOND_DELAY_Q14]
+    measured = (apart >> 5) * track[DISPERSION_Q10] >> 5
+    if elapsed_ms and track[LEVEL_Q14] != _MISSING:
+        if ionosphere == _MISSING:  # the level still shows a gross fault, but it starts again
+            track[LEVELLED_MS] = 0
         else:
-            window_ms = _SINGLE_BAND_WINDOW_MS if self.ionosphere_change_q14 is None else _TWO_BAND_WINDOW_MS
-            self.smoothed_ms = min(self.smoothed_ms + elapsed_ms, window_ms)
-            self.noise_q14 = noise_q14 - self._share(noise_q14, self.smoothed_ms, elapsed_ms)
-
-        first, second = self.sight.row, self.second_row
-        self.second_code_faulty = False
-        if second < 0 or not rows[second + FLAGS] & HAS_CODE:
-            self.ionosphere_q14 = None
-            return
-        apart_m = max(-300, min(300, rows[second + CODE_M] - rows[first + CODE_M]))
-        apart_q14 = (apart_m << 14) + rows[second + CODE_Q14] - rows[first + CODE_Q14] - self._group_delay_q14
-        measured_q14 = (apart_q14 >> 5) * self._dispersion_q10 >> 5
-        if self.ionosphere_q14 is not None:
-            # Without the carriers the level still shows a gross fault, but no longer holds for long.
-            carried = self.ionosphere_change_q14 is not None
-            self.ionosphere_q14 += self.ionosphere_change_q14 or 0
-            surprise_q14 = measured_q14 - self.ionosphere_q14
-            if abs(surprise_q14) < (GROSS_Q14 >> 10) * self._dispersion_q10:
-                self.levelled_ms = min(self.levelled_ms + elapsed_ms, _TWO_BAND_WINDOW_MS) if carried else 0
-                self.ionosphere_q14 += self._share(surprise_q14, self.levelled_ms, elapsed_ms)
-                return
-            if abs(self.oddness_q14 + surprise_q14) > abs(self.oddness_q14):  # else it is the level that was wrong
-                self.second_code_faulty = True
-                return
-        self.ionosphere_q14, self.levelled_ms, self.oddness_q14 = measured_q14, 0, 0
-
-    def _share(self, surprise_q14: int, averaged_ms: int, elapsed_ms: int) -> int:
-        """What a running mean takes of a new sample. A satellite that climbs soon forgets its noisy low ones."""
-        samples = averaged_ms // elapsed_ms + 1
-        if self.sight.line[UP_Q15] < 12000:
-            samples = (samples + 1) // 2
-        return (surprise_q14 + samples // 2) // samples
-
-    def move(self, nearer_q14: int) -> None:
-        """The place from which the range was modelled has moved towards the satellite."""
-        self._misfit_q14 += nearer_q14
+            track[LEVEL_Q14] += ionosphere
+            if track[LEVELLED_MS] < _TWO_BAND_WINDOW_MS:
+                track[LEVELLED_MS] += elapsed_ms
+        surprise = measured - track[LEVEL_Q14]
+        gross = (_GROSS_Q14 >> 10) * track[DISPERSION_Q10]
+        if surprise < gross and surprise + gross > 0:
+            samples = track[LEVELLED_MS] // weight_ms + 1
+            track[LEVEL_Q14] += (surprise + (samples >> 1)) // samples
+            return False
+        if (
+            surprise ^ (2 * track[ODDNESS_Q14] + surprise)
+        ) >= 0:  # it grows odder; else it was the level that was wrong
+            return True
+    track[LEVEL_Q14] = measured
+    track[LEVELLED_MS] = track[ODDNESS_Q14] = 0
+    return False

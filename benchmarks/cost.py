@@ -1,0 +1,125 @@
+"""Instructions and heap on the emulated board, beside RTKLIB's on the same CPU."""
+
+import ast
+from statistics import mean
+
+from microfix.settings import Settings
+from microfix_host.errors import RefusedError
+from microfix_host.simulation import Scenario, Trajectory, simulate
+from microfix_host.targets import run_script
+from microfix_host.targets.link import Link
+from microfix_host.targets.replay import replay_on
+from tests.boards import need
+from tests.support import recording
+
+EPOCHS = slice(60, 240)
+MODES = ("single", "filter")
+_RTKLIB = "RTKLIB-EX 2.5.1: 15.80 M (0.18 decoding, 15.44 solving, 0.16 formatting)"
+
+# Each wrapped function books its own instructions, less those of wrapped functions that it calls. The heap is so large
+# that nothing is collected.
+_STAGE_SCRIPT = """
+import gc
+from emulator import lap
+from microfix import Receiver, Settings
+from microfix.decoder import Decoder
+from microfix.orbits.ranges import RangeModel
+from microfix.output.nmea import NmeaWriter
+totals, running = {}, ["framing"]
+def book():
+    totals[running[-1]] = totals.get(running[-1], 0) + lap() - overhead
+    lap()
+def wrap(owner, name, stage):
+    inner = getattr(owner, name)
+    def outer(*arguments, **options):
+        book()
+        running.append(stage)
+        result = inner(*arguments, **options)
+        book()
+        running.pop()
+        return result
+    setattr(owner, name, outer)
+def on_fix(fix):
+    writer.write(fix)
+    book()
+    print(totals)
+    totals.clear()
+    gc.collect()
+    lap()
+class Empty:
+    def call(self):
+        pass
+overhead = 0
+wrap(Empty, "call", "framing")
+lap()
+Empty().call()
+overhead = totals.pop("framing") // 2
+%s
+writer = NmeaWriter("GGA,RMC")
+receiver = Receiver(Settings(mode=%r, sky=False), on_fix)
+log, data = open("log", "rb"), bytearray(510)
+while receiver.counters["epochs"] < 240:
+    receiver.feed(memoryview(data)[: log.readinto(data)])
+"""
+_STAGES = """
+wrap(Decoder, "_read_rawx", "measurements")
+wrap(Decoder, "_read_sfrbx", "navigation data")
+wrap(RangeModel, "select", "orbits")
+wrap(RangeModel, "evaluate", "ranges")
+wrap(RangeModel, "_refresh", "corrections")
+wrap(Receiver, "solve", "solver")
+wrap(NmeaWriter, "write", "NMEA")
+"""
+
+
+def benchmark_log() -> bytes:
+    return recording("ubx_umea_2021/log.ubx").read_bytes()
+
+
+def instructions(data: bytes, mode: str, heap_kb: int | None = None, systems: str = "GRECJ") -> list[int]:
+    """One count for each epoch, as `microfix replay --on m4 --sentences GGA,RMC --stats` gives."""
+    link = Link(Settings(mode=mode, systems=systems, sky=False), ("GGA,RMC", False, 5))
+    for _ in replay_on(need("m4"), link, [data], heap_kb):
+        pass
+    return link.instructions
+
+
+def stages(data: bytes, mode: str, wrapping: str = _STAGES) -> dict[str, float]:
+    printed = run_script(need("m4"), _STAGE_SCRIPT % (wrapping, mode), 3000, {"log": data})
+    epochs = [ast.literal_eval(line) for line in printed.splitlines()][EPOCHS]
+    return {stage: mean(epoch.get(stage, 0) for epoch in epochs) for stage in sorted(set().union(*epochs))}
+
+
+def least_heap_kb(data: bytes, mode: str, systems: str) -> int:
+    """The smallest multiple of 4 KB in which the whole log runs."""
+    failing, running = 48, 176
+    while running - failing > 4:
+        heap_kb = (failing + running) // 8 * 4
+        try:
+            instructions(data, mode, heap_kb, systems)
+            running = heap_kb
+        except RefusedError:
+            failing = heap_kb
+    return running
+
+
+def main() -> None:
+    data = benchmark_log()
+    print(f"ubx_umea_2021, epochs 61 to 240, millions of instructions an epoch. {_RTKLIB}")
+    for mode in MODES:
+        counts, by_stage = instructions(data, mode), stages(data, mode)
+        by_stage["garbage collection and the runner"] = mean(counts[EPOCHS]) - sum(by_stage.values())
+        print(f"{mode}: mean {mean(counts[EPOCHS]) / 1e6:.2f}, worst to the log's end {max(counts[60:]) / 1e6:.1f}")
+        print(*(f"  {stage:36}{count / 1e6:5.2f}" for stage, count in by_stage.items()), sep="\n")
+        for systems in "GRECJ", "G":
+            heap_kb = least_heap_kb(data, mode, systems)
+            print(f"  systems {systems}: the whole log runs in {heap_kb} KB", flush=True)
+
+    print("Simulated, two bands; epochs 61 to 240")
+    for satellites in range(8, 41, 8):
+        scenario = Scenario(
+            Trajectory(22.3, 114.2, 50), duration_s=240, bands=2, mask_deg=11, most_satellites=satellites
+        )
+        log = b"".join(moment.data for moment in simulate(scenario))
+        costs = (f"{mode} {mean(instructions(log, mode)[EPOCHS]) / 1e6:.2f}" for mode in MODES)
+        print(f"  {satellites} satellites:", *costs, flush=True)
