@@ -2,8 +2,9 @@
 
 import math
 
+from microfix.core.exact import small
 from microfix.core.gpstime import DAY_S, date_from_day, tabled_leap_s
-from microfix.core.portable import TYPE_CHECKING, const, micropython
+from microfix.core.portable import TYPE_CHECKING, const
 from microfix.output.geoid import Geoid
 from microfix.output.sentence import draw, scaled, seal
 
@@ -20,12 +21,6 @@ _LONGEST = const(82)
 _STANDARD_DECIMALS = const(5)
 # GGA's decimals of altitude, separation, correction age and HDOP. The first row with which it fits is used.
 _GGA_DECIMALS = ((3, 1, 1, 1), (2, 1, 1, 1), (2, 1, 0, 1), (2, 0, 0, 1), (1, 0, 0, 0), (0, 0, 0, 0))
-
-
-@micropython.viper
-def _small(value: int) -> int:
-    """The same number. What comes out of big-integer arithmetic stays big, and slow, until it passes through here."""
-    return value
 
 
 class NmeaWriter:
@@ -87,10 +82,10 @@ class NmeaWriter:
             self.date: tuple[int | None, ...] = (None, None, None)
             self._day = -1
             return
-        hundredths = (_small(fix.time_ns) + 5000000) // 10000000
+        hundredths = (small(fix.time_ns) + 5000000) // 10000000
         time_s = fix.time_s + (hundredths // 100 - fix.leap_s)
         day, second = divmod(time_s, DAY_S)
-        day, second = _small(day), _small(second)
+        day, second = small(day), small(second)
         clock = second // 3600 * 10000 + second // 60 % 60 * 100 + second % 60
         if not second and tabled_leap_s(time_s + fix.leap_s) == fix.leap_s < tabled_leap_s(time_s + fix.leap_s + 1):
             day, clock = day - 1, 235960
@@ -131,7 +126,7 @@ class NmeaWriter:
         """Add to the position's text, and return microdegrees. Minutes are rounded once, and carry into degrees."""
         negative = angle_ndeg < 0
         degrees, rest = divmod(-angle_ndeg if negative else angle_ndeg, 1000000000)
-        degrees, rest = _small(degrees), _small(rest)
+        degrees, rest = small(degrees), small(rest)
         size_udeg = degrees * 1000000 + rest // 1000
         step = 10 ** (8 - self.decimals)  # a nanodegree is 6e-8 minutes
         minutes = rest // step * 6 + (rest % step * 6 + step // 2) // step
@@ -146,7 +141,7 @@ def _gga(out: NmeaWriter, fix: "Fix") -> None:
         out.add(b"$GaGGA,tttttt.tt,,,,,0,00,,,M,,M,,;", (out.talker, out.clock))
         return
     start = out.end
-    height_mm = _small((fix.height_um + 500) // 1000)
+    height_mm = small((fix.height_um + 500) // 1000)
     for fine, coarse, age, dop in _GGA_DECIMALS:
         # The altitude is measured from the separation as it is printed, so that the two add up to the height.
         step_mm = 10 ** (3 - coarse)
