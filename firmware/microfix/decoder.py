@@ -3,6 +3,8 @@
 A protocol's or a constellation's code is imported when its first message arrives, so a board holds only what it uses.
 """
 
+import gc
+
 from microfix.core.epoch import Epoch
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.protocols.framing import Framer
@@ -28,6 +30,12 @@ _D2 = const(4)
 
 # By the message numbers of navigation.ephemeris.
 _WORD_MODULES = ("lnav", "galileo_inav", "galileo_fnav", "beidou_d1", "beidou_d2", "glonass_strings")
+
+
+def _sweep() -> None:
+    """A board's heap is never compacted, so code that is loaded among garbage leaves it in pieces for good."""
+    if hasattr(gc, "mem_free"):
+        gc.collect()
 
 
 class Decoder:
@@ -103,12 +111,14 @@ class Decoder:
             self._read_rawx(frame, self._ubx or self._load_ubx())
 
     def _load_rtcm(self) -> "Any":
+        _sweep()
         from microfix.navigation.rtcm import RtcmReader
 
         self._rtcm = RtcmReader(self)
         return self._rtcm
 
     def _load_ubx(self) -> "Any":
+        _sweep()
         from microfix.protocols import ubx
 
         self._ubx = ubx
@@ -116,6 +126,7 @@ class Decoder:
         return ubx
 
     def _load_reader(self, message: int) -> "PageReader":
+        _sweep()
         module = __import__("microfix.navigation." + _WORD_MODULES[message], None, None, ("Reader",))
         self._word_readers[message] = module.Reader(self.store, self.count)
         return self._word_readers[message]

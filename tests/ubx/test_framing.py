@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pyrtcm import calc_crc24q
 from pyubx2 import POLL, UBXMessage
 
+from microfix import Receiver
 from microfix.protocols import crc, framing
 from microfix.protocols.framing import Framer, ubx_frame
 from tests.support import recording
@@ -134,3 +135,12 @@ def test_one_byte_at_a_time_decodes_a_damaged_log_as_one_block_does():
     assert whole.counters["bad_frames"] > 10 and len(whole.epochs) > 10 and len(whole.sets) > 10
     assert (cut.counters, cut.sets) == (whole.counters, whole.sets)
     assert [vars(epoch) for epoch in cut.epochs] == [vars(epoch) for epoch in whole.epochs]
+
+
+def test_one_byte_at_a_time_gives_the_same_fixes_as_one_block():
+    data = recording("ubx_hiroshima_2023/log.ubx").read_bytes()
+    whole, cut = Receiver(), Receiver()
+    fixes = whole.feed(data) + whole.finish()
+    pieces = [fix for at in range(len(data)) for fix in cut.feed(data[at : at + 1])] + cut.finish()
+    assert sum(fix.valid for fix in fixes) > 15
+    assert [vars(fix) for fix in pieces] == [vars(fix) for fix in fixes]
