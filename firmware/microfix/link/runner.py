@@ -24,6 +24,7 @@ PAUSE = const(1)  # the host sends no more until it reads `#ready`
 END = const(2)
 
 _SETTLING_EPOCHS = const(8)
+_HEADROOM_BYTES = const(12288)
 
 
 class Runner:
@@ -97,4 +98,6 @@ class Runner:
         self._size = size
         if (not steady or steady & 511 == _SETTLING_EPOCHS) and hasattr(gc, "threshold"):
             gc.collect()
-            gc.threshold(gc.mem_free() * (7 if steady else 4) // 8)  # type: ignore[attr-defined]
+            free_bytes = gc.mem_free()  # type: ignore[attr-defined]
+            garbage_bytes = max(free_bytes - _HEADROOM_BYTES, free_bytes // 3)
+            gc.threshold(garbage_bytes if steady else garbage_bytes // 3)  # type: ignore[attr-defined]
