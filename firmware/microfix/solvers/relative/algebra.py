@@ -18,7 +18,7 @@ try:
     element = numpy.float  # as wide as the firmware's own float
     on_board = True
 except ImportError:
-    import numpy  # type: ignore[no-redef]
+    import numpy
 
     element = numpy.float64
     on_board = False

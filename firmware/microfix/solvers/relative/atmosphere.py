@@ -4,6 +4,7 @@ import math
 
 from microfix.core.portable import TYPE_CHECKING
 from microfix.orbits.geometry import UP_Q15
+from microfix.orbits.sight import IONOSPHERE_Q14
 
 if TYPE_CHECKING:
     from microfix.solvers.relative.signals import Signal
@@ -33,7 +34,7 @@ class Atmosphere:
 
     def set_path(self, baseline_m: float, climb_m: float, highest: "Signal") -> None:
         """The ionosphere's model, read at the highest satellite, says how much of it there is."""
-        delay_m = highest.sight.ionosphere_q14 / 16384 or _USUAL_DELAY_M
+        delay_m = highest.sight.line[IONOSPHERE_Q14] / 16384 or _USUAL_DELAY_M
         self._troposphere_m2 = 2e-9 * baseline_m * baseline_m / (baseline_m + 10000) + (3e-5 * climb_m) ** 2
         self._ionosphere_m2 = (_GRADIENT_PER_M * delay_m * baseline_m) ** 2 / _obliquity_squared(highest)
 

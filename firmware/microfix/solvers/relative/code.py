@@ -60,7 +60,7 @@ class CodeSolution:
 
 
 def _merge_bands(signals: "list[Signal]") -> "list[Row]":
-    """One code for each satellite. A second band joins the first once the receivers' delay between them is taken off."""
+    """One code for each satellite. A second band joins the first, less the receivers' delay between them."""
     gaps_q14: dict[int, list[int]] = {}
     for index in range(1, len(signals)):
         first, second = signals[index - 1], signals[index]

@@ -15,6 +15,7 @@ from microfix.core.epoch import (
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.core.signals import B3, E5B, E6, FIRST_BAND, G2, GLONASS, L2, L5
 from microfix.orbits.geometry import RANGE_M, RANGE_Q14, UP_Q15
+from microfix.orbits.sight import IONOSPHERE_Q14, TROPOSPHERE_Q14
 from microfix.solvers.relative.signals import Signal, Wave, bands_of, cycles_q14, find_row, wrap_q14
 from microfix.solvers.relative.smoothing import Smoother
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from array import array
 
     from microfix.core.epoch import Epoch
-    from microfix.orbits.ranges import RangeModel, Sight
+    from microfix.orbits.ranges import RangeModel
+    from microfix.orbits.sight import Sight
     from microfix.solvers.relative.base import Base
 
 _MOST_SATELLITES = const(28)
@@ -45,6 +47,7 @@ class Differences:
         self.base = base
         self.signals: list[Signal] = []  # the highest satellite first, and a satellite's first band before its second
         self.code_scale = 1.0  # of the code's variances, as the residuals have shown it
+        self.phase_scale_q4 = 16
         self._waves: dict[int, Wave] = {}
 
     # Every epoch of either receiver is watched for slips, whether or not it is used.
@@ -77,14 +80,14 @@ class Differences:
             if troposphere_q14 is None:
                 continue
             range_m = line[RANGE_M] - base.line[RANGE_M]
-            range_q14 = line[RANGE_Q14] - base.line[RANGE_Q14] + sight.troposphere_q14 - troposphere_q14
+            range_q14 = line[RANGE_Q14] - base.line[RANGE_Q14] + sight.line[TROPOSPHERE_Q14] - troposphere_q14
             if clock_m is None:  # roughly: it only keeps the numbers small
                 clock_m = rover_epoch.rows[sight.row + CODE_M] - base_epoch.rows[base_row + CODE_M]
                 clock_m -= range_m + (range_q14 >> 14)
             # One thin ionosphere is crossed at two angles. Whatever else its model says of so short a way is noise.
             up_q15 = line[UP_Q15]
             slope_q8 = (up_q15 << 8) // (3696 + (up_q15 * (up_q15 >> 1) >> 14))
-            ionosphere_q14 = ((sight.ionosphere_q14 >> 4) * (base.line[UP_Q15] - up_q15) >> 11) * slope_q8 >> 8
+            ionosphere_q14 = ((sight.line[IONOSPHERE_Q14] >> 4) * (base.line[UP_Q15] - up_q15) >> 11) * slope_q8 >> 8
             for band in bands:
                 row = find_row(rover_epoch.rows, rover_epoch.count, satellite, band)
                 base_row = find_row(base_epoch.rows, base_epoch.count, satellite, band)
@@ -159,4 +162,5 @@ class Differences:
         usable = HAS_CARRIER | HALF_CYCLE_UNRESOLVED
         signal.phase_variance_mm2 = 0
         if rover[row + FLAGS] & usable == base[base_row + FLAGS] & usable == HAS_CARRIER:
-            signal.phase_variance_mm2 = 8 + self._stale_mm2 + ((4 + self._far_mm2) * low_q6 + 20 * weak_q6 >> 6)
+            noise_q6 = (512 + 4 * low_q6 + 20 * weak_q6) * self.phase_scale_q4 >> 4
+            signal.phase_variance_mm2 = self._stale_mm2 + (noise_q6 + self._far_mm2 * low_q6 >> 6)

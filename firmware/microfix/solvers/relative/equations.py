@@ -2,6 +2,7 @@
 
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.geometry import EAST_Q15, NORTH_Q15, UP_Q15
+from microfix.orbits.sight import TROPOSPHERE_Q14
 from microfix.solvers.relative.algebra import Matrix, Vector, dot, on_board
 from microfix.solvers.relative.signals import CYCLE_Q14
 
@@ -26,7 +27,7 @@ _LEAST_REDUNDANCY = 0.03
 
 def climb_q15(signal: "Signal") -> int:
     """By how much a range shrinks as the rover climbs: the troposphere above it thins too, by a 7,200th a metre."""
-    return signal.sight.line[UP_Q15] + signal.sight.troposphere_q14 // 3600
+    return signal.sight.line[UP_Q15] + signal.sight.line[TROPOSPHERE_Q14] // 3600
 
 
 class Equations:

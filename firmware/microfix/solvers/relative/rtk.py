@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 _KEEP_EVERY_S = 9.5
 _LONGEST_PAUSE_S = 300.0
-_MISFITS_TO_RESTART = const(3)
+_MISFITS_TO_RESTART = const(4)
+_LARGEST_PHASE_SCALE = 9.0
 
 
 class Rtk:
@@ -28,6 +29,7 @@ class Rtk:
     def __init__(self) -> None:
         self.atmosphere = Atmosphere()
         self.since_kept_s = 0.0  # the caller adds the time that passes
+        self.phase_scale = 1.0  # of the phases' variances
         self.used: list[Signal] = []
         self._kept = CarrierFilter()
         self._trial = CarrierFilter(self._kept)
@@ -66,11 +68,7 @@ class Rtk:
         if due or 3 * sum(map(self._kept.knows, used)) < 2 * len(used):
             trial.hold(resolver.sure)
             self._kept, self._trial, self.since_kept_s = trial, self._kept, 0.0
-            self.atmosphere.learn(trial.ionosphere_surprise)
-            if resolver.misfit > 1.5:
-                self.atmosphere.learn(resolver.misfit)
-            # Ambiguities that are sure of themselves, yet far from any integers, hide a slip.
-            self._misfits = self._misfits + 1 if not fixed and resolver.misfit > LARGEST_MISFIT else 0
+            self._learn(trial.ionosphere_surprise, resolver.misfit)
         if fixed:
             if resolver.sure:  # a fix that passed narrowly must pass again at the next epoch
                 self._carry = Carry(list(resolver.trusted), fixed)
@@ -78,6 +76,15 @@ class Rtk:
         mean, cells = trial.kalman.mean.cells, trial.kalman.covariance.cells
         covariance_m2 = [cells[(POSITION + one) * SLOTS + POSITION + other] for one, other in COVARIANCE_AXES]
         return "rtk_float", (list(mean[POSITION : POSITION + 3]), covariance_m2)
+
+    def _learn(self, ionosphere_surprise: float, misfit: float) -> None:
+        """Ambiguities far from any integers mean a livelier ionosphere, a poorer antenna, or at last a hidden slip."""
+        self.atmosphere.learn(ionosphere_surprise)
+        if misfit > 1.5:
+            self.atmosphere.learn(misfit)
+        if misfit:
+            self.phase_scale = max(1.0, min(_LARGEST_PHASE_SCALE, self.phase_scale * min(4.0, misfit) ** 0.3))
+        self._misfits = self._misfits + 1 if misfit > LARGEST_MISFIT else 0
 
     def _restart(self) -> None:
         self._kept.ambiguities = {}

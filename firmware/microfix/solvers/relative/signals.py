@@ -16,7 +16,7 @@ from microfix.core.signals import L1, LIGHT_MPS, carrier_hectohertz, wavelength_
 if TYPE_CHECKING:
     from array import array
 
-    from microfix.orbits.ranges import Sight
+    from microfix.orbits.sight import Sight
 
 CYCLE_Q14 = const(16384)
 _BAND = const(1)

@@ -33,9 +33,9 @@ class Smoother:
         last = self._last
         if not signal.phase_variance_mm2:
             signal.smoothed = 0
-        elif last and last.satellite == signal.satellite and last.smoothed and signal.smoothed:
-            if abs(step_q14 - self._last_step_q14) > _BAND_STEP_Q14 + (self._elapsed_ms >> 5):
-                signal.smoothed = last.smoothed = 0
+        parted = abs(step_q14 - self._last_step_q14) > _BAND_STEP_Q14 + (self._elapsed_ms >> 5)
+        if last and parted and last.satellite == signal.satellite and last.smoothed and signal.smoothed:
+            signal.smoothed = last.smoothed = 0
         self._last, self._last_step_q14 = signal, step_q14
         if signal.group not in self._groups:
             self._groups[signal.group] = [], []

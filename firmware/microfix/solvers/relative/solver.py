@@ -62,10 +62,11 @@ class RelativeSolver:
             return fix
         elapsed_s, self._last_time = abs(seconds_since(self._last_time, epoch)), (epoch.time_s, epoch.time_ns)
         ranges.evaluate(place)
+        if self._rtk:
+            differences.phase_scale_q4 = round(16 * self._rtk.phase_scale)
+            self._rtk.since_kept_s += min(elapsed_s, 1000.0)
         differences.form(ranges, age_s, baseline_m, elapsed_s)
         signals = differences.signals
-        if self._rtk:
-            self._rtk.since_kept_s += min(elapsed_s, 1000.0)
         if len(signals) < 4 or not code.solve(signals, differences.code_scale):
             return fix
         # Receivers and their surroundings differ tenfold in the quality of their code. The residuals tell.
