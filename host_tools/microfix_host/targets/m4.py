@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from microfix_host.errors import RefusedError
@@ -57,7 +58,7 @@ def _build(sources: dict[str, bytes], cache: Path) -> bytes:
             (folder / name).write_bytes(content)
         (folder / "cache").symlink_to(cache)
         environment = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "CFLAGS"))}
-        environment["MICROFIX_PYTHON"] = sys.executable
+        environment["MICROFIX_PYTHON"] = sys.executable if find_spec("pip") else "python3"  # uv installs no pip
         variables = ["OUT=out", f"SOURCE=cache/{pinned.name}", 'PYTHON="$$MICROFIX_PYTHON"']
         command = ["make", "--silent", f"--jobs={os.cpu_count() or 1}", *variables]
         result = subprocess.run(
