@@ -1,9 +1,22 @@
 """Arithmetic beyond a 32-bit float's 24 bits. A name that ends in `_q48` counts units of 2^-48, and so on."""
 
-from microfix.core.portable import micropython
+import sys
+from array import array
+
+from microfix.core.portable import TYPE_CHECKING, micropython
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    Words = Any
 
 ONE_Q48 = 1 << 48
 PI_Q48 = 884279719003555
+
+
+def words(values: "list[int]") -> "Words":
+    """32-bit integers for a kernel to work on: an array on a board, and the list itself where that is faster."""
+    return array("i", values) if sys.implementation.name == "micropython" else values
 
 
 def sine_cosine_q48(semicircles_q48: int) -> "tuple[int, int]":

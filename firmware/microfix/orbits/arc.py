@@ -4,13 +4,13 @@ Time here is the distance that light travels, so that a pseudorange is a time an
 2^21 m (7 ms), and an arc reaches 2^15 ticks (229 s) to either side of its middle.
 """
 
-from array import array
-
+from microfix.core.exact import words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import LIGHT_MPS
 from microfix.orbits.state import make_orbit
 
 if TYPE_CHECKING:
+    from microfix.core.exact import Words
     from microfix.navigation.ephemeris import Glonass, Kepler
 
 REACH_TICKS = const(32768)
@@ -22,7 +22,7 @@ _AXIS = const(8)
 _CLOCK = const(24)
 
 
-def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
+def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "Words | None":
     """The arc whose middle lies `middle_m` after the reference time, or None if that is no navigation orbit."""
     nodes = _NODES if middle_m > 0 else tuple(reversed(_NODES))  # outwards, for an orbit that is integrated
     try:
@@ -32,7 +32,7 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
         return None
     if not 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
         return None
-    words = []
+    coefficients = []
     for values in zip(*states):
         terms = _interpolate(nodes, values)
         metres, per_tick = terms[0] >> 14, (terms[1] + (1 << 28)) >> 29
@@ -40,8 +40,8 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "array[int] | None":
         terms[1] -= per_tick << 29
         if abs(metres) >> 26 or abs(per_tick) > 40 or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29:
             return None  # `evaluate` would overflow
-        words += [metres, per_tick] + terms
-    return array("i", words)
+        coefficients += [metres, per_tick] + terms
+    return words(coefficients)
 
 
 def _interpolate(nodes: "tuple[int, ...]", values_q20: "tuple[int, ...]") -> "list[int]":

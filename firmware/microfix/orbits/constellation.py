@@ -8,9 +8,8 @@ from microfix.orbits.arc import fit
 from microfix.orbits.state import group_delay_m
 
 if TYPE_CHECKING:
-    from array import array
-
     from microfix.core.epoch import Epoch
+    from microfix.core.exact import Words
     from microfix.navigation.ephemeris import Glonass, Kepler
 
 TICKS_PER_S = const(143)  # near enough for scheduling
@@ -35,7 +34,7 @@ def _accuracy_m(ephemeris: "Kepler | Glonass") -> float:
 class Arc:
     """`words` are the polynomials, or None while the ephemeris is of no use."""
 
-    def __init__(self, record: bytes, words: "array[int] | None", middle: int, end: int) -> None:
+    def __init__(self, record: bytes, words: "Words | None", middle: int, end: int) -> None:
         self.record = record
         self.words = words
         self.middle = middle  # ticks

@@ -1,11 +1,10 @@
 """The range from an observer to a satellite, its rate and its direction, in 32-bit integers."""
 
-from array import array
-
-from microfix.core.exact import product_q30
+from microfix.core.exact import product_q30, words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 
 if TYPE_CHECKING:
+    from microfix.core.exact import Words
     from microfix.core.geodesy import Place
 
 # What `measure` writes: a line of sight.
@@ -27,13 +26,13 @@ _SPEED_AS_MPS_Q30 = const(149896229)  # c / 2: from 2^-24 m a tick to 2^-14 m/s
 _SPIN_PER_M_Q28 = const(1148662658)  # 2^44 times the Earth's rate over c
 
 
-def observer_words(place: "Place", velocity_mps: "tuple[float, ...]") -> "array[int]":
+def observer_words(place: "Place", velocity_mps: "tuple[float, ...]") -> "Words":
     """The observer as `measure` takes it. It is within 10,000 km of the Earth's centre; the velocity is ECEF."""
-    words = []
+    values = []
     for value_q14, speed_mps in zip(place.ecef_q14, velocity_mps):
-        words += [value_q14 >> 14, value_q14 & 16383, round(speed_mps * _MPS_AS_SPEED)]
-    words += [round(value * 32767.9) for axis in place.axes for value in axis]
-    return array("i", words + [-words[3] * _SPIN_PER_M_Q28 >> 28, words[0] * _SPIN_PER_M_Q28 >> 28])
+        values += [value_q14 >> 14, value_q14 & 16383, round(speed_mps * _MPS_AS_SPEED)]
+    values += [round(value * 32767.9) for axis in place.axes for value in axis]
+    return words(values + [-values[3] * _SPIN_PER_M_Q28 >> 28, values[0] * _SPIN_PER_M_Q28 >> 28])
 
 
 @micropython.viper

@@ -1,9 +1,9 @@
 """What one receiver should measure: for each satellite of an epoch, the modelled range and its delays."""
 
-from array import array
 from math import atan2, sin, sqrt
 
 from microfix.core.epoch import CHANNEL, CODE_M, ROW
+from microfix.core.exact import words
 from microfix.core.gpstime import DAY_S
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.core.signals import FIRST_BAND, wavelength_q30
@@ -29,6 +29,7 @@ from microfix.orbits.sight import (
 
 if TYPE_CHECKING:
     from microfix.core.epoch import Epoch
+    from microfix.core.exact import Words
     from microfix.core.geodesy import Place
     from microfix.navigation.store import NavigationStore
     from microfix.orbits.constellation import Arc, Constellation
@@ -41,7 +42,7 @@ _SWEEP_TICKS = const(40000)
 _L1_WAVELENGTH_Q30 = const(204326275)
 
 
-def angles(line: "array[int]") -> "tuple[float, float]":
+def angles(line: "Words") -> "tuple[float, float]":
     """Elevation and azimuth, in radians."""
     east, north = line[EAST_Q15], line[NORTH_Q15]
     return atan2(line[UP_Q15], sqrt(east * east + north * north)), atan2(east, north)
@@ -54,14 +55,14 @@ class RangeModel:
         self._settings = settings
         self._store = store
         self._constellation = constellation
-        self._state = array("i", bytearray(48))
+        self._state = words([0] * 12)
         self._replaced: list[tuple[Sight, Arc]] = []
         self._origin_s = self._swept = self.tick = 0
         self._terms: tuple[float, ...] = DEFAULT_IONOSPHERE
         self.mask_q15 = round(32768 * sin(settings.mask_deg / 57.29578))  # the least UP_Q15 of a satellite in use
         self.known: dict[int, Sight] = {}
         self.sights: list[Sight] = []  # those with a code and a usable ephemeris, above the mask or not
-        self.lines: list[array[int]] = []  # theirs
+        self.lines: list[Words] = []  # theirs
         self.tracked = 0  # how many have a code
         self.awaited = 0  # how many of those have no ephemeris
 
@@ -141,7 +142,7 @@ class RangeModel:
                 (max(-999, min(999, line[RANGE_M] - old[RANGE_M])) << 14) + line[RANGE_Q14] - old[RANGE_Q14]
             )
 
-    def _refresh(self, line: "array[int]", place: "Place") -> None:
+    def _refresh(self, line: "Words", place: "Place") -> None:
         if self._settings.ionosphere:
             delay_m = ionosphere_m(self._terms, place, self.epoch.time_s % DAY_S, *angles(line))
             change_q14 = (

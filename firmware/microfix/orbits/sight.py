@@ -1,12 +1,11 @@
 """One satellite as a receiver sees it, and how far its measurements are from the model."""
 
-from array import array
-
-from microfix.core.exact import product_q30
+from microfix.core.exact import product_q30, words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.orbits.atmosphere import slant_troposphere_q14
 
 if TYPE_CHECKING:
+    from microfix.core.exact import Words
     from microfix.orbits.constellation import Arc
 
 # A sight's line begins with the six words of `geometry.measure`. Lengths are on the first band.
@@ -45,13 +44,13 @@ _FIRST_BANDS = const(0x01020)  # signals.FIRST_BAND, a digit for each system fro
 
 
 class Sight:
-    track: "array[int] | None" = None  # the filter's
+    track: "Words | None" = None  # the filter's
 
     def __init__(self, satellite: int, wavelength_q30: int, arc: "Arc") -> None:
         self.satellite = satellite
         self.arc = arc
         self.row = -1  # where its first band's row starts in the epoch; -1 if it is not in it
-        self.line = line = array("i", bytearray(80))
+        self.line = line = words([0] * 20)
         line[SATELLITE_ID], line[WAVELENGTH_Q30], line[REFRESHED_TICK] = satellite, wavelength_q30, MISSING
 
 

@@ -4,10 +4,13 @@ The same adjustment serves ranges, Dopplers and carrier differences. Work for ea
 kernels; floats see only the 3 x 3 system that is left when the clocks have been eliminated.
 """
 
-from array import array
 from math import sqrt
 
-from microfix.core.portable import const, micropython, ptr32
+from microfix.core.exact import words
+from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
+
+if TYPE_CHECKING:
+    from microfix.core.exact import Words
 
 # A row. Its first three words are the direction in which a step makes the misfit grow, in 2^-15.
 GROUP = const(3)  # which clock it has
@@ -161,15 +164,15 @@ class Adjustment:
     """`start`, `put` each row, then `solve`. Results are floats in the misfits' unit: metres, or metres a second."""
 
     def __init__(self) -> None:
-        self.rows = array("i")
+        self.rows = words([])
         self.end = 0
-        self._sums = array("i", [0] * _SUMS)
-        self._solution = array("i", [0] * _SOLUTION)
+        self._sums = words([0] * _SUMS)
+        self._solution = words([0] * _SOLUTION)
 
-    def start(self, count: int) -> "array[int]":
+    def start(self, count: int) -> "Words":
         self.end = count * WIDTH
         if self.end > len(self.rows):
-            self.rows = array("i", bytearray(4 * (self.end + 4 * WIDTH)))
+            self.rows = words([0] * (self.end + 4 * WIDTH))
         return self.rows
 
     def reduce(self, equal_weights: bool = False) -> None:
@@ -247,10 +250,11 @@ class Adjustment:
             if mean:
                 clocks[group] = mean[3] - mean[0] * east - mean[1] * north - mean[2] * up
             solution[_CLOCKS + group] = round(clocks[group] * 16384)
+        self._slope = -1.0
         self.chi_square = _subtract(self.rows, self.end, solution) / 4096
 
     def test_rows(self) -> float:
-        """After `solve`: the largest w-test statistic. Sets `slope`, the horizontal error that comes with w = 1."""
+        """After `solve`: the largest w-test statistic."""
         solution = self._solution
         for group, mean in self.group_equations.items():
             for axis in range(3):
@@ -267,5 +271,11 @@ class Adjustment:
             solution[at] = int(value * share)
             at += 1
         largest = _leverage(self.rows, self.end, self._least, self._sums, solution)
-        self.slope = horizontal * sqrt(solution[_STEEPEST_Q14]) / 128
+        self._slope = horizontal * sqrt(solution[_STEEPEST_Q14]) / 128
         return sqrt(largest) / 4
+
+    def slope(self) -> float:
+        """After `solve`: the largest horizontal error that a fault in one row makes while its w is 1."""
+        if self._slope < 0:
+            self.test_rows()
+        return self._slope

@@ -8,8 +8,7 @@ from microfix.solvers.integrity import screen
 from microfix.solvers.misfits import clock_group, group_clocks_m
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.orbits.ranges import RangeModel
     from microfix.solvers.adjustment import Adjustment
 
@@ -17,7 +16,7 @@ _SIGMA_M = const(100)  # no delay is modelled yet
 _MOST_STEPS = const(10)
 
 
-def locate(model: "RangeModel", adjustment: "Adjustment", clocks_m: "array[int]") -> "Place | None":
+def locate(model: "RangeModel", adjustment: "Adjustment", clocks_m: "Words") -> "Place | None":
     """A place within some hundred metres, or None. Rows count whole metres here, so a step is in units of 2^14 m."""
     place = Place([0, 0, 0])
     for _ in range(_MOST_STEPS):

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from microfix.core.portable import TYPE_CHECKING, const
-from microfix.solvers.adjustment import MISFIT, REDUNDANCY_Q14, RESIDUAL, SIGMA, WIDTH
+from microfix.solvers.adjustment import GROUP, MISFIT, REDUNDANCY_Q14, RESIDUAL, SIGMA, WIDTH
 
 if TYPE_CHECKING:
     from microfix.solvers.adjustment import Adjustment
@@ -13,6 +13,7 @@ CRITICAL_W = 3.29  # a sound row exceeds it once in 1,000 tests
 _CRITICAL_GLOBAL = 3.09  # the same risk, on one side
 _NOISE_SIGMAS = 4.42  # 1 in 100,000
 _MOST_ROUNDS = const(12)
+_FEW = const(9)  # spare rows
 
 
 def chi_square_limit(freedom: int, quantile: float = _CRITICAL_GLOBAL) -> float:
@@ -23,6 +24,8 @@ def chi_square_limit(freedom: int, quantile: float = _CRITICAL_GLOBAL) -> float:
 
 def passes(adjustment: "Adjustment") -> bool:
     """The w-tests and the global test of a solved adjustment. The latter counts only if some row can take the blame."""
+    if adjustment.chi_square < CRITICAL_W * CRITICAL_W:  # no w squared is larger than this
+        return True
     largest_w = adjustment.test_rows()
     return largest_w < 2.5 or (
         largest_w < CRITICAL_W and adjustment.chi_square < chi_square_limit(adjustment.redundancy)
@@ -37,12 +40,20 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     """
     rows = adjustment.rows
     rejected: dict[int, int] = {}  # with the sigmas that they had
-    order = []
-    for _ in range(_MOST_ROUNDS):
+    order: list[int] = []
+    suspects: list[int] = []
+    for round_ in range(_MOST_ROUNDS):
         if not adjustment.solve():
             return None
         if not adjustment.redundancy or passes(adjustment):
             break
+        if not round_ and gross and adjustment.redundancy < _FEW:
+            suspects = _suspects(adjustment, gross)
+            order += suspects
+            for at in suspects:
+                rejected[at], rows[at + SIGMA] = rows[at + SIGMA], 0
+            if suspects:
+                continue
         at = _worst_row(adjustment)
         bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]
         if bias < gross:
@@ -56,16 +67,32 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     else:
         if not adjustment.solve() or adjustment.chi_square > 25 * adjustment.redundancy:
             return None
-        adjustment.test_rows()
 
     # Several faults can put the blame on a sound row. Now that they are out, it fits.
     cleared = [at for at in order if abs(rows[at + RESIDUAL]) < max(gross, 2 * rejected[at])]
     for at in cleared:
         rows[at + SIGMA] = max(rejected[at], abs(rows[at + RESIDUAL]) * 2 // 3)
         order.remove(at)
-    if cleared and adjustment.solve():
-        adjustment.test_rows()
-    return order
+    if cleared and not adjustment.solve():
+        return None
+    # With few rows left, some other choice of faulty ones may fit as well.
+    return None if gross and adjustment.redundancy < min(3, len(order)) and order != suspects else order
+
+
+def _suspects(adjustment: "Adjustment", gross: int) -> "list[int]":
+    """The rows that stood out grossly before any solution, the worst first, if they are few.
+
+    With few rows, two faults can outweigh the sound ones in a w-test. Where the prediction was good, this finds them.
+    """
+    rows = adjustment.rows
+    used = [at for at in range(0, adjustment.end, WIDTH) if rows[at + SIGMA]]
+    found = []
+    for at in used:
+        peers = sorted([rows[other + MISFIT] for other in used if rows[other + GROUP] == rows[at + GROUP]])
+        size = abs(rows[at + MISFIT] - peers[len(peers) // 2])
+        if size > 3 * gross // 2 and len(peers) > 3:
+            found.append((-size, at))
+    return [at for _, at in sorted(found)] if 1 < len(found) <= adjustment.redundancy else []
 
 
 def _worst_row(adjustment: "Adjustment") -> int:

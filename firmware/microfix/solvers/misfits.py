@@ -6,8 +6,7 @@ from microfix.solvers.adjustment import GROUPS, put
 from microfix.solvers.weights import steady_sigma_q14, with_noise_q14
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.orbits.ranges import RangeModel
     from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
@@ -39,7 +38,7 @@ def median(values: "list[int]") -> int:
     return values[len(values) // 2] if values else 0
 
 
-def rough_median(tables: "list[array[int]]", column: int) -> int:
+def rough_median(tables: "list[Words]", column: int) -> int:
     """The median of a column, from a dozen or fewer of the tables where that finds a few values."""
     for stride in (len(tables) // 12 + 1, 1):
         values = [tables[index][column] for index in range(0, len(tables), stride)]
@@ -75,7 +74,7 @@ def _put_doppler(line: ptr32, rows: ptr32, index: int, drift_q14: int, mask_q15:
         put(rows, index, line, 0, misfit, with_noise_q14(_DOPPLER_STEADY_Q14, _DOPPLER_NOISE_Q14, line[_STRENGTH_Q4]))
 
 
-def group_clocks_m(model: "RangeModel", clocks_m: "array[int]") -> None:
+def group_clocks_m(model: "RangeModel", clocks_m: "Words") -> None:
     """Rough clocks that allow for gross faults, and for the whole milliseconds that some receivers put between systems."""
     common_m = median([sight.line[MISFIT_M] for sight in model.sights])
     for group in range(GROUPS):
@@ -84,7 +83,7 @@ def group_clocks_m(model: "RangeModel", clocks_m: "array[int]") -> None:
         clocks_m[group] = median(own_m) if apart else common_m
 
 
-def load_codes(adjustment: "Adjustment", model: "RangeModel", clocks_m: "array[int]") -> "list[Sight]":
+def load_codes(adjustment: "Adjustment", model: "RangeModel", clocks_m: "Words") -> "list[Sight]":
     """Sets the rough clocks, to which the adjustment's add. Returns the sights that are too far out to be rows."""
     sights, mask_q15 = model.sights, model.mask_q15
     rows = adjustment.start(len(sights))

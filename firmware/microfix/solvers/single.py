@@ -1,8 +1,8 @@
 """A fix from one epoch alone, on one band. The previous fix is only the point about which ranges are linearised."""
 
-from array import array
 from math import sqrt
 
+from microfix.core.exact import words
 from microfix.core.fix import INCONSISTENT, NO_EPHEMERIS, NO_SIGNALS, TOO_FEW_USABLE, WEAK_GEOMETRY
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.constellation import TICKS_PER_S
@@ -30,7 +30,7 @@ class SingleSolver:
         self.summary = Summary(model, self.adjustment, sky)
         self.place: Place | None = None
         self.velocity_mps: tuple[float, ...] = AT_REST  # ECEF; AT_REST while the speed is too low to matter
-        self.clocks_m = array("i", [0] * GROUPS)  # rough ones, in whole metres
+        self.clocks_m = words([0] * GROUPS)  # rough ones, in whole metres
         self._tick = 0
 
     def solve(self, fix: "Fix") -> None:
@@ -83,7 +83,7 @@ class SingleSolver:
         factor = variance_factor(adjustment)
         fix.covariance_m2 = tuple([factor * value for value in adjustment.covariance])
         if adjustment.redundancy:
-            fix.protection_level_m = protection_level_m(adjustment.slope * sqrt(factor), fix.covariance_m2)
+            fix.protection_level_m = protection_level_m(adjustment.slope() * sqrt(factor), fix.covariance_m2)
         self.summary.describe(fix, place, self.clocks_m, far, rejected)
         return None
 

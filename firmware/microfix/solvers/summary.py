@@ -1,8 +1,8 @@
 """What a fix says beside its position: time, satellites, exclusions and dilution of precision."""
 
-from array import array
 from math import sqrt
 
+from microfix.core.exact import words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import LIGHT_MPS
 from microfix.orbits.geometry import UP_Q15
@@ -10,6 +10,7 @@ from microfix.orbits.sight import STEADY_SIGMA_Q14
 from microfix.solvers.adjustment import WIDTH
 
 if TYPE_CHECKING:
+    from microfix.core.exact import Words
     from microfix.core.fix import Fix
     from microfix.core.geodesy import Place
     from microfix.orbits.ranges import RangeModel
@@ -42,13 +43,13 @@ class Summary:
         self._model = model
         self._adjustment = adjustment
         self._sky = sky
-        self._tally = array("i", bytearray(12))
+        self._tally = words([0] * 3)
         self._signature = 0
         self._tick = 0
         self._dilution = 0.0, 0.0
 
     def describe(
-        self, fix: "Fix", place: "Place", clocks_m: "array[int]", far: "list[Sight]", rejected: "list[int]"
+        self, fix: "Fix", place: "Place", clocks_m: "Words", far: "list[Sight]", rejected: "list[int]"
     ) -> None:
         """Fill in the fix from an adjustment of the codes, which is spent afterwards."""
         model, adjustment = self._model, self._adjustment

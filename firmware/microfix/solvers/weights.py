@@ -5,8 +5,7 @@ from microfix.orbits.geometry import UP_Q15
 from microfix.orbits.sight import IONOSPHERE_Q14
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.orbits.sight import Sight
 
 # By system: the usual range error of its orbits and clocks, and the accuracy that a sound satellite of it broadcasts.
@@ -21,7 +20,7 @@ def space_error_q14(sight: "Sight") -> int:
     return _SPACE_ERROR_Q14[sight.satellite >> 6] * min(max(usual_dm, sight.arc.accuracy_dm), 9999) // usual_dm
 
 
-def multipath_q14(line: "array[int]") -> int:
+def multipath_q14(line: "Words") -> int:
     return (_MULTIPATH_Q14 << 15) // max(1600, line[UP_Q15])
 
 

@@ -12,8 +12,7 @@ from microfix.solvers.misfits import median
 from microfix.solvers.weights import combine
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.core.fix import Fix
     from microfix.solvers.adjustment import Adjustment
     from microfix.solvers.filter.kalman import KalmanFilter
@@ -35,7 +34,7 @@ class Codes:
         self._slope_m = 0.0
         self._unseen_s = [UNKNOWN] * GROUPS
 
-    def correct(self, halvings: "list[int]", clocks_m: "array[int]", elapsed_s: float, motion: "Motion") -> "list[int]":
+    def correct(self, halvings: "list[int]", clocks_m: "Words", elapsed_s: float, motion: "Motion") -> "list[int]":
         """Take the codes that the adjustment holds. Returns where the rejected rows start."""
         self._motion = motion
         self._waited_s += elapsed_s
@@ -56,7 +55,7 @@ class Codes:
         adjustment = self._adjustment
         if not adjustment.solve() or adjustment.redundancy < 3 or not passes(adjustment):
             return False
-        self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope
+        self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope()
         return not self._disagreement_m2()
 
     def _weigh(self, halvings: "list[int]", elapsed_s: float) -> "list[int]":
@@ -129,13 +128,11 @@ class Codes:
         faulty = None if self.reflections.rough else screen(adjustment, GROSS_Q14)
         if not (faulty is not None or adjustment.solve()) or not adjustment.redundancy:
             return
-        if faulty is None:
-            adjustment.test_rows()
-        else:
+        if faulty is not None:
             rejected += faulty
             if adjustment.redundancy > 2 and self._disagreement_m2():
                 self._contradict(self._disagreement_m2())
-        self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope
+        self._snapshot_m2, self._slope_m = adjustment.covariance, adjustment.slope()
 
     def _disagreement_m2(self) -> float:
         """How far the codes' own solution is from the filter's, squared, if that is more than five sigmas."""

@@ -17,8 +17,7 @@ from microfix.solvers.misfits import clock_group, median
 from microfix.solvers.weights import combine, multipath_q14, space_error_q14
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
 
@@ -37,7 +36,7 @@ def _averaged(sigma_q14: int, averaged_ms: int) -> int:
 
 
 def correct(
-    sights: "list[Sight]", tracks: "list[array[int]]", adjustment: "Adjustment", second_band: bool, detour_m: float
+    sights: "list[Sight]", tracks: "list[Words]", adjustment: "Adjustment", second_band: bool, detour_m: float
 ) -> None:
     """Give each track its correction to the model, and each line the steady sigma of its smoothed code."""
     rows = adjustment.start(len(tracks))

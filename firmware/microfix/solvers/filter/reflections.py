@@ -6,8 +6,7 @@ from microfix.solvers.adjustment import GROUP, MISFIT, SIGMA, WIDTH
 from microfix.solvers.integrity import GROSS_Q14
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.exact import Words
     from microfix.solvers.adjustment import Adjustment
 
 _REFLECTED_Q4 = const(304)  # a signal 19 dB below the strongest is surely reflected; each 2 dB more halves the doubt
@@ -26,7 +25,7 @@ class Reflections:
         self.rough = False
         self._strongest_q4 = 0.0
 
-    def listen(self, lines: "list[array[int]]", elapsed_s: float) -> "list[int]":
+    def listen(self, lines: "list[Words]", elapsed_s: float) -> "list[int]":
         """For each C/N0, how often to halve a reflection's error. Antennas differ, so it goes by the strongest."""
         if elapsed_s and self.detour_m < _NOTICED_M:
             self._strongest_q4 = 0.0

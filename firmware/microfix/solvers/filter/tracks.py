@@ -1,8 +1,7 @@
 """The tracks of all sights, and the rows that they give for the receiver's step and for its codes."""
 
-from array import array
-
 from microfix.core.epoch import BAND, CHANNEL, ROW
+from microfix.core.exact import words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import wavelength_q30
 from microfix.navigation.ephemeris import unpack
@@ -29,6 +28,7 @@ from microfix.solvers.misfits import rough_median
 from microfix.solvers.weights import combine, with_noise_q14
 
 if TYPE_CHECKING:
+    from microfix.core.exact import Words
     from microfix.orbits.ranges import RangeModel
     from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
@@ -97,8 +97,8 @@ class Tracks:
     def __init__(self, model: "RangeModel") -> None:
         self._model = model
         self._serial = 0
-        self._shared = array("i", bytearray(28))
-        self.all: list[array[int]] = []  # one for each of the model's sights
+        self._shared = words([0] * 7)
+        self.all: list[Words] = []  # one for each of the model's sights
         self.carriers = 0  # how many are in the step
         self.reflected = False  # whether the step is of Dopplers among reflections
         for sight in model.known.values():
@@ -126,16 +126,16 @@ class Tracks:
             follow(track, sight.line, rows, sight.row, elapsed_ms if track[SERIAL] else 0)
             track[SERIAL] = serial + 1
 
-    def _track(self, sight: "Sight", serial: int) -> "array[int]":
+    def _track(self, sight: "Sight", serial: int) -> "Words":
         track = sight.track
         if not track or track[SERIAL] != serial:
-            track = sight.track = array("i", bytearray(4 * TRACK))
+            track = sight.track = words([0] * TRACK)
             track[LEVEL_Q14] = MISSING
             self.joined = True
         track[SECOND_ROW] = -1
         return track
 
-    def _learn_second(self, sight: "Sight", track: "array[int]", band: int, channel: int) -> None:
+    def _learn_second(self, sight: "Sight", track: "Words", band: int, channel: int) -> None:
         if band != track[SECOND_BAND]:  # the carriers' spread leaps too, which passes for a slip
             track[SECOND_BAND], track[LEVEL_Q14] = band, MISSING
         track[SECOND_WAVELENGTH_Q30] = wavelength = wavelength_q30(band, channel)
