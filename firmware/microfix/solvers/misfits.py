@@ -75,7 +75,7 @@ def _put_doppler(line: ptr32, rows: ptr32, index: int, drift_q14: int, mask_q15:
 
 
 def group_clocks_m(model: "RangeModel", clocks_m: "Words") -> None:
-    """Rough clocks that allow for gross faults, and for the whole milliseconds that some receivers put between systems."""
+    """Rough clocks that allow for gross faults, and for the milliseconds that some receivers put between systems."""
     common_m = median([sight.line[MISFIT_M] for sight in model.sights])
     for group in range(GROUPS):
         own_m = [sight.line[MISFIT_M] for sight in model.sights if clock_group(sight.satellite) == group]

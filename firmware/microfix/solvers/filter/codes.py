@@ -123,7 +123,7 @@ class Codes:
         return biases_m
 
     def _take_snapshot(self, rejected: "list[int]") -> None:
-        """Solve the codes alone, with the global test and w-tests, for their covariance and as a check of the filter."""
+        """Solve the codes alone, with the global test and w-tests: for their covariance, and to check the filter."""
         adjustment = self._adjustment
         faulty = None if self.reflections.rough else screen(adjustment, GROSS_Q14)
         if not (faulty is not None or adjustment.solve()) or not adjustment.redundancy:

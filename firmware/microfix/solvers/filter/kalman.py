@@ -8,7 +8,7 @@ class KalmanFilter:
         self._columns = [[0.0] * index for index in range(len(variances))]  # U, above its diagonal of ones
 
     def update(self, terms: "list[tuple[int, float]]", value: float, variance: float) -> None:
-        """Take one measurement of the sum of factor * state[index] over `terms`, which are in the order of the states."""
+        """Take one measurement of the sum of factor * state[index] over `terms`, which are in the states' order."""
         state, diagonal, columns = self.state, self._diagonal, self._columns
         gain = [0.0] * terms[0][0]
         for index in range(terms[0][0], len(state)):
