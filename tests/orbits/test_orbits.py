@@ -152,6 +152,6 @@ def test_the_default_ionosphere_is_as_stated():
 
 def test_the_troposphere_thins_with_height_and_thickens_towards_the_horizon():
     zenith_m = [zenith_troposphere_m(Place(ecef_from_geodetic(45 * 10**9, 0, km * 10**9))) for km in (0, 11, 30)]
-    assert zenith_m == pytest.approx([2.46, 0.52, 0.026], abs=0.01)
+    assert zenith_m == pytest.approx([2.42, 0.52, 0.026], abs=0.01)
     mapping = [slant_troposphere_q14(40000, round(32767 * math.sin(math.radians(degrees)))) for degrees in (90, 10, 5)]
     assert np.array(mapping) / 40000 == pytest.approx([1, 5.55, 10.13], rel=0.003)

@@ -36,7 +36,7 @@ def zenith_troposphere_m(place: "Place") -> float:
     if height_m > 11000:  # the stratosphere has one temperature
         pressure_hpa *= exp((11000 - height_m) / 6342)
     cosine = cos(2 * place.latitude_rad)
-    vapour_hpa = (15 + 9 * cosine) * exp(-height_m / 2300)
+    vapour_hpa = (9 + 2 * (1 + cosine) ** 3) * exp(-height_m / 2300)
     return 0.0022768 * (pressure_hpa / (1 - 0.00266 * cosine) + (1255 / 288 + 0.05) * vapour_hpa)
 
 

@@ -6,8 +6,9 @@ from microfix.core.exact import words
 from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import LIGHT_MPS
 from microfix.orbits.geometry import UP_Q15
-from microfix.orbits.sight import STEADY_SIGMA_Q14
+from microfix.orbits.sight import IONOSPHERE_Q14, STEADY_SIGMA_Q14
 from microfix.solvers.adjustment import WIDTH
+from microfix.solvers.misfits import rough_median
 
 if TYPE_CHECKING:
     from microfix.core.exact import Words
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from microfix.solvers.adjustment import Adjustment
 
 _DILUTION_TICKS = const(4400)  # half a minute, unless the satellites change
+# Errors that look like a position to every test: those shared by the orbits, and a slope in the ionosphere.
+_UNSEEN_M = 3.0
+_UNSEEN_IONOSPHERE_SHARE = 0.5
 
 _SIGMA = const(5)
 _RESIDUAL = const(6)
@@ -81,6 +85,9 @@ class Summary:
                     fix.covariance_m2[:3]
                 ) / 3
                 fix.fault_m = rows[rejected[0] + _RESIDUAL] / 16384, sqrt(sigma_m2)
+        if fix.protection_level_m:
+            unseen_m = _UNSEEN_M + _UNSEEN_IONOSPHERE_SHARE / 16384 * rough_median(lines, IONOSPHERE_Q14)
+            fix.protection_level_m = sqrt(fix.protection_level_m**2 + unseen_m * unseen_m)
         if self._sky:
             from microfix.solvers.sky import sky_view
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from microfix.orbits.sight import Sight
 
 # By system: the usual range error of its orbits and clocks, and the accuracy that a sound satellite of it broadcasts.
-_SPACE_ERROR_Q14 = (9800, 33000, 5700, 14700, 14700)  # 0.6, 2, 0.35, 0.9 and 0.9 m
+_SPACE_ERROR_Q14 = (11500, 33000, 4100, 18000, 18000)  # 0.7, 2, 0.25, 1.1 and 1.1 m
 _USUAL_ACCURACY_DM = (20, 40, 36, 20, 29)
 _MULTIPATH_Q14 = const(6500)  # 0.4 m at the zenith
 _IONOSPHERE_SHARE = const(7)  # a seventh of the model's delay differs from one satellite to the next

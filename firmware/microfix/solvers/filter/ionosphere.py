@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # By system: the error that a satellite's group delays leave in the measured delay. GLONASS's differ with the channel,
 # and BeiDou's between its generations.
-_BIAS_Q14 = (13000, 150000, 3300, 100000, 16000)  # 0.8, 9, 0.2, 6 and 1 m
+_BIAS_Q14 = (16000, 150000, 2500, 100000, 20000)  # 1, 9, 0.15, 6 and 1.2 m
 _MULTIPATH_MS = const(60000)  # how long a reflection lasts
 _LOWEST_Q15 = const(5000)  # 9 degrees
 # How wrong the model can be, as shares of its own delay and a metre: east, north, and at the zenith.
