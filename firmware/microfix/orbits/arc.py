@@ -38,7 +38,13 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "Words | None":
         metres, per_tick = terms[0] >> 14, (terms[1] + (1 << 28)) >> 29
         terms[0] -= metres << 14
         terms[1] -= per_tick << 29
-        if abs(metres) >> 26 or abs(per_tick) > 40 or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29:
+        small_term = terms[5] if len(coefficients) < _CLOCK else terms[3]
+        if (
+            abs(small_term) >> 15
+            or abs(metres) >> 26
+            or abs(per_tick) > 40
+            or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29
+        ):
             return None  # `evaluate` would overflow
         coefficients += [metres, per_tick] + terms
     return words(coefficients)
@@ -68,10 +74,11 @@ def evaluate(arc: ptr32, tick: int, beyond_m: int, state: ptr32) -> int:
     at = 0
     out = 0
     while at <= _CLOCK:
-        # Horner's rule, with the derivative beside it. Each product is made in two halves, to fit.
-        slope = 0
-        value = arc[at + 7]
-        term = at + 6
+        # Horner's rule, with the derivative beside it. All products but the first are made in halves, to fit.
+        term = at + 6 if at < _CLOCK else at + 4  # the clock's last two terms are nothing
+        slope = arc[term + 1]
+        value = arc[term] + ((slope * tick + 16384) >> 15)
+        term -= 1
         while term > at + 1:
             slope = value + (slope >> 15) * tick + ((slope & 32767) * tick >> 15)
             value = arc[term] + (value >> 15) * tick + (((value & 32767) * tick + 16384) >> 15)

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 AT_REST = (0.0, 0.0, 0.0)
 _MAX_SIGHTS = const(100)  # the solver's sums are sized for this
 _REFRESH_TICKS = const(4400)  # half a minute and more, in which a satellite moves by a quarter of a degree
+_DOZE_TICKS = const(17000)  # two minutes
+_DOZE_Q15 = const(800)  # 1.4 degrees, the most that it rises in that time
 _SWEEP_TICKS = const(40000)
 _L1_WAVELENGTH_Q30 = const(204326275)
 
@@ -61,7 +63,7 @@ class RangeModel:
         self._terms: tuple[float, ...] = DEFAULT_IONOSPHERE
         self.mask_q15 = round(32768 * sin(settings.mask_deg / 57.29578))  # the least UP_Q15 of a satellite in use
         self.known: dict[int, Sight] = {}
-        self.sights: list[Sight] = []  # those with a code and a usable ephemeris, above the mask or not
+        self.sights: list[Sight] = []  # those with a code and a usable ephemeris, unless far below the mask
         self.lines: list[Words] = []  # theirs
         self.tracked = 0  # how many have a code
         self.awaited = 0  # how many of those have no ephemeris
@@ -86,12 +88,17 @@ class RangeModel:
         self.epoch, self.tick = epoch, tick
 
         rows, end = epoch.rows, epoch.count * ROW
+        # A satellite that cannot reach the mask for a while is left alone, as long as there are plenty of others.
+        low_q15 = self.mask_q15 - _DOZE_Q15 if len(sights) > 11 else MISSING
         count = tracked = self.awaited = 0
         row = next_code(rows, 0, end)
         while row < end and count < _MAX_SIGHTS:
             tracked += 1
             satellite = rows[row]
             found = known.get(satellite)
+            if found and found.line[UP_Q15] < low_q15 and tick - found.line[REFRESHED_TICK] < _DOZE_TICKS:
+                row = next_code(rows, row + ROW, end)
+                continue
             if not found or found.arc.record is not records.get(satellite) or tick >= found.line[DUE_TICK]:
                 found = self._renew(found, satellite, rows[row + CHANNEL])
             if found and found.arc.words and found.row < 0:  # a second row for one signal is passed over

@@ -39,44 +39,44 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     trusted: there is none, or there is a gross fault and too few rows to say which.
     """
     rows = adjustment.rows
-    rejected: dict[int, int] = {}  # with the sigmas that they had
-    order: list[int] = []
+    rejected: list[tuple[int, int]] = []  # with the sigmas that they had
     suspects: list[int] = []
-    for round_ in range(_MOST_ROUNDS):
+    for rounds in range(_MOST_ROUNDS + 1):
         if not adjustment.solve():
             return None
         if not adjustment.redundancy or passes(adjustment):
             break
-        if not round_ and gross and adjustment.redundancy < _FEW:
-            suspects = _suspects(adjustment, gross)
-            order += suspects
-            for at in suspects:
-                rejected[at], rows[at + SIGMA] = rows[at + SIGMA], 0
-            if suspects:
-                continue
-        at = _worst_row(adjustment)
-        bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]
-        if bias < gross:
-            rows[at + SIGMA] = max(int(bias * 0.7), 3 * rows[at + SIGMA] // 2)
-        elif adjustment.redundancy < 2:
-            return None
-        else:
-            rejected[at] = rows[at + SIGMA]
-            order.append(at)
+        if rounds == _MOST_ROUNDS:
+            if adjustment.chi_square > 25 * adjustment.redundancy:
+                return None
+            break
+        faulty = []
+        if not rounds and gross and adjustment.redundancy < _FEW:
+            faulty = suspects = _suspects(adjustment, gross)
+        if not faulty:
+            at = _worst_row(adjustment)
+            bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]
+            if bias < gross:
+                rows[at + SIGMA] = max(int(bias * 0.7), 3 * rows[at + SIGMA] // 2)
+            elif adjustment.redundancy < 2:
+                return None
+            else:
+                faulty = [at]
+        for at in faulty:
+            rejected.append((at, rows[at + SIGMA]))
             rows[at + SIGMA] = 0
-    else:
-        if not adjustment.solve() or adjustment.chi_square > 25 * adjustment.redundancy:
-            return None
 
     # Several faults can put the blame on a sound row. Now that they are out, it fits.
-    cleared = [at for at in order if abs(rows[at + RESIDUAL]) < max(gross, 2 * rejected[at])]
-    for at in cleared:
-        rows[at + SIGMA] = max(rejected[at], abs(rows[at + RESIDUAL]) * 2 // 3)
-        order.remove(at)
-    if cleared and not adjustment.solve():
+    faulty = []
+    for at, sigma in rejected:
+        if abs(rows[at + RESIDUAL]) < max(gross, 2 * sigma):
+            rows[at + SIGMA] = max(sigma, abs(rows[at + RESIDUAL]) * 2 // 3)
+        else:
+            faulty.append(at)
+    if len(faulty) < len(rejected) and not adjustment.solve():
         return None
     # With few rows left, some other choice of faulty ones may fit as well.
-    return None if gross and adjustment.redundancy < min(3, len(order)) and order != suspects else order
+    return None if gross and adjustment.redundancy < min(3, len(faulty)) and faulty != suspects else faulty
 
 
 def _suspects(adjustment: "Adjustment", gross: int) -> "list[int]":

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from microfix.orbits.sight import Sight
     from microfix.solvers.adjustment import Adjustment
 
-_DILUTION_TICKS = const(4400)  # half a minute, unless the satellites change
+_DILUTION_TICKS = const(14000)  # 100 s, unless the satellites change
 # Errors that look like a position to every test: those shared by the orbits, and a slope in the ionosphere.
 _UNSEEN_M = 3.0
 _UNSEEN_IONOSPHERE_SHARE = 0.5
