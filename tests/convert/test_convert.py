@@ -208,6 +208,8 @@ def test_nmea_goes_to_standard_output_as_csv_and_a_missing_date_is_told(tmp_path
     result = convert_frames(tmp_path, [WALK])
     assert result.stdout.startswith("gps_week,")
     assert "--date" in result.stderr
+    assert convert_frames(tmp_path, [WALK], "-o", tmp_path / "walk.txt").exit_code == 0
+    assert (tmp_path / "walk.txt").read_bytes() == result.stdout_bytes
 
 
 @pytest.mark.parametrize(

@@ -142,3 +142,13 @@ def test_leap_seconds_come_from_1013_unless_it_leaves_them_unset():
     for unset in 0, 255:
         edited = [with_field(frame, 62, 8, unset) if number_of(frame) == 1013 else frame for frame in frames]
         assert decode(edited).store.broadcast_leap_s is None
+
+
+@pytest.mark.parametrize(("number", "bit", "width"), [(1042, 18, 13), (1020, 325, 5)])
+def test_a_date_beyond_what_a_record_holds_is_not_believed(number, bit, width):
+    """Found by fuzzing."""
+    frames = thinned("rtcm_canberra_rollover_2018", number)[:30]
+    garbled = [with_field(frame, bit, width, -1) if number_of(frame) == number else frame for frame in frames]
+    for stream in garbled, [frame for frame in garbled if not is_msm(frame)]:
+        decoder = decode(stream)
+        assert not (decoder.epochs or decoder.store.records)

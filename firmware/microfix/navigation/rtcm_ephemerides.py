@@ -6,6 +6,7 @@ from microfix.core.signals import BEIDOU, GALILEO, GLONASS, SYSTEM_LETTERS
 from microfix.navigation.ephemeris import D2, INAV, LNAV
 from microfix.navigation.fields import beidou_delays, build_glonass, build_kepler, read_fields
 from microfix.navigation.rtcm_layouts import KINDS, layout
+from microfix.navigation.rtcm_week import possible
 from microfix.protocols.crc import crc24q
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ class EphemerisReader:
         values = {"satellite": satellite, "message": KINDS[number][1]}
         read_fields(layout(number), payload, values, system == GLONASS)
         now_s = self._calendar.now_s()
-        toe_s = self._stated_toe_s(values, KINDS[number][3], now_s)
+        toe_s = possible(self._stated_toe_s(values, KINDS[number][3], now_s))
         values["sent_s"] = now_s or toe_s or WEEK_S
         ephemeris = self._build(dict(values))
         if not ephemeris:
@@ -83,7 +84,7 @@ class EphemerisReader:
         if current:
             self._taken[key] = _digest(self._waiting.pop(key), system)
             if now_s != self._calendar.now_s():
-                values["sent_s"] = self._calendar.now_s()
+                values["sent_s"] = self._calendar.now_s() or toe_s
                 ephemeris = self._build(values) or ephemeris
                 if decoder.keeps_time:  # the store judges sets by its time
                     decoder.store.time_s = ephemeris.sent_s

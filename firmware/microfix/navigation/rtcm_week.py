@@ -8,6 +8,12 @@ if TYPE_CHECKING:
 
 _CURRENT_S = const(21600)  # a set whose reference time is further than this from now is left over from another day
 _FULL_SUPPORT = const(2)
+_LAST_WEEK = const(7000)  # a stored set holds its times in 32 bits
+
+
+def possible(time_s: int) -> int:
+    """The time, or 0 if only a garbled week could have given it."""
+    return time_s if 0 < time_s // WEEK_S < _LAST_WEEK else 0
 
 
 class Calendar:
@@ -27,11 +33,10 @@ class Calendar:
 
     def now_s(self) -> int:
         """GPS seconds, or 0 while nothing gives the week."""
-        if self._time_s or not self._store.time_s:
-            return self._time_s
-        if self._of_week_s < 0:
-            return self._store.time_s
-        return nearest(self._of_week_s, WEEK_S, self._store.time_s)
+        time_s = self._time_s or self._store.time_s
+        if time_s and not self._time_s and self._of_week_s >= 0:
+            time_s = nearest(self._of_week_s, WEEK_S, time_s)
+        return possible(time_s)
 
     def advance(self, of_week_s: int) -> None:
         """Move on to an epoch's time of week. A jump leaves the week in doubt."""

@@ -1,6 +1,7 @@
 """`microfix convert`: a raw log to RINEX, or a receiver's own fixes to a track."""
 
 import datetime
+import re
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,6 +10,8 @@ import click
 from microfix_host.progress import progress_bar
 from microfix_host.solving.options import Request, decoding_options
 from microfix_host.writers import FORMATS, format_of
+
+_RINEX_NAME = re.compile(r"(?i)\.(obs|nav|rnx|\d\d[onp])$")
 
 
 @click.command("convert")
@@ -62,7 +65,9 @@ def command(
         if kind is not Kind.RAW:
             advice = "check that the logger received data" if kind is Kind.EMPTY else "`microfix replay` solves RINEX"
             raise source.refusal(f"this is {kind.value}, not a raw log or a log of fixes; {advice}")
-        format_name = format_name or format_of(output, "rinex" if output or nav_output else "")
+        format_name = format_name or format_of(
+            output, "rinex" if nav_output or _RINEX_NAME.search(output or "") else ""
+        )
         if not format_name:
             outlook = look_ahead(source, settings)
             format_name = "csv" if solution_kind(source) and not (outlook.time_s or outlook.lacks_week) else "rinex"
