@@ -48,15 +48,15 @@ class Receiver:
 
     def feed(self, data: "bytes | bytearray | memoryview") -> "list[Fix]":
         """Take any piece of the module's output: UBX, RTCM 3, or both with anything in between."""
-        self._fixes = fixes = []
+        self._fixes = []
         self.decoder.feed(data)
-        return fixes
+        return self._fixes
 
     def finish(self) -> "list[Fix]":
         """Say that the input has ended."""
-        self._fixes = fixes = []
+        self._fixes = []
         self.decoder.finish()
-        return fixes
+        return self._fixes
 
     def feed_base(self, data: "bytes | bytearray | memoryview") -> None:
         """Take any piece of a base station's output. Only the modes dgnss and rtk use it."""

@@ -32,19 +32,15 @@ def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "Words | None":
         return None
     if not 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
         return None
-    coefficients = []
+    coefficients: list[int] = []
     for values in zip(*states):
         terms = _interpolate(nodes, values)
         metres, per_tick = terms[0] >> 14, (terms[1] + (1 << 28)) >> 29
         terms[0] -= metres << 14
         terms[1] -= per_tick << 29
-        small_term = terms[5] if len(coefficients) < _CLOCK else terms[3]
-        if (
-            abs(small_term) >> 15
-            or abs(metres) >> 26
-            or abs(per_tick) > 40
-            or abs(terms[2]) + 4 * sum(map(abs, terms[3:])) > 1 << 29
-        ):
+        highest = terms[5] if len(coefficients) < _CLOCK else terms[3]
+        curve = abs(terms[2]) + 4 * sum(map(abs, terms[3:]))
+        if abs(metres) >> 26 or abs(per_tick) > 40 or curve >> 29 or abs(highest) >> 15:
             return None  # `evaluate` would overflow
         coefficients += [metres, per_tick] + terms
     return words(coefficients)

@@ -4,6 +4,7 @@ from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.sight import STRENGTH_Q4
 from microfix.solvers.adjustment import GROUP, MISFIT, SIGMA, WIDTH
 from microfix.solvers.integrity import GROSS_Q14
+from microfix.solvers.weights import combine
 
 if TYPE_CHECKING:
     from microfix.core.exact import Words
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 _REFLECTED_Q4 = const(304)  # a signal 19 dB below the strongest is surely reflected; each 2 dB more halves the doubt
 _NOTICED_M = 0.1
 _ROUGH_M = 2.0
+_WRONG_WAY_Q14 = const(55)  # as a share of the speed, for each metre of detour: a tenth at 30 m
 _RISE_S = 4.0
 _FALL_S = 20.0
 _SHORT_TOLERANCE = const(3)  # in sigmas, before a range that is too short loses weight; one too long has 1
@@ -34,6 +36,19 @@ class Reflections:
         self._strongest_q4 = max(self._strongest_q4 - 0.3 * elapsed_s, max(strengths_q4 or [0]))
         reflected_q4 = int(self._strongest_q4) - _REFLECTED_Q4 - 16
         return [max(0, strength - reflected_q4 >> 5) if strength else 2 for strength in strengths_q4]
+
+    def wrong_way_q14(self, speed_mps: float) -> int:
+        """The error of a reflection's Doppler, which comes from the wrong direction. 0 unless it is rough here."""
+        return int(_WRONG_WAY_Q14 * self.detour_m * min(speed_mps + 0.3, 100)) if self.rough else 0
+
+    def allow_for(self, rows: "Words", halvings: "list[int]") -> None:
+        """Add each code's likely detour to its sigma, and take half of it off its misfit."""
+        detour_q14, at = int(self.detour_m * 16384), 0
+        for halving in halvings:
+            if rows[at + SIGMA]:
+                rows[at + MISFIT] -= detour_q14 >> halving + 1
+                rows[at + SIGMA] = combine(rows[at + SIGMA], detour_q14 >> halving)
+            at += WIDTH
 
     def learn(self, excesses_q14: "list[int]", elapsed_s: float) -> None:
         """Take by how much each code exceeded its noise. Up to three may be faults, which say nothing of the place."""

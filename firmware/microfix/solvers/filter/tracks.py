@@ -190,7 +190,7 @@ class Tracks:
             rows[at] -= track[NOISE_Q14] + track[CORRECTION_Q14]
             at += WIDTH
 
-    def move(self, step_m: "list[float]") -> None:
+    def move(self, step_m: "tuple[float, ...]") -> None:
         """The place has been corrected by this much east, north and up."""
         step = [round(value * 1024) for value in step_m]
         while any(step):

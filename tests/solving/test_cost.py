@@ -1,0 +1,29 @@
+"""Instruction counts repeat exactly, so growth is caught here. After a change that is worth it, record the new ones."""
+
+from statistics import mean
+
+import pytest
+
+from benchmarks.cost import EPOCHS, benchmark_log, instructions
+
+RECORDED = {"single": 2_450_000, "filter": 5_900_000}
+FIRST_BYTES = 560_000  # a little more than the benchmark's epochs
+
+
+@pytest.mark.parametrize("mode", RECORDED)
+def test_the_benchmark_has_not_grown_by_a_twentieth(mode):
+    counts = instructions(benchmark_log()[:FIRST_BYTES], mode)
+    assert len(counts) >= EPOCHS.stop
+    assert mean(counts[EPOCHS]) <= 1.05 * RECORDED[mode]
+
+
+@pytest.mark.parametrize(("mode", "heap_kb"), [("single", 128), ("filter", 160)])
+def test_all_systems_fit_their_heap_when_the_ephemerides_arrive(mode, heap_kb):
+    assert len(instructions(benchmark_log()[: FIRST_BYTES // 4], mode, heap_kb)) > 55
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("mode", "heap_kb", "worst"), [("single", 128, 12e6), ("filter", 160, 21e6)])
+def test_the_whole_log_keeps_to_its_heap_and_its_worst_epoch(mode, heap_kb, worst):
+    assert len(instructions(benchmark_log(), mode, heap_kb)) >= 825
+    assert max(instructions(benchmark_log(), mode)[EPOCHS.start :]) <= worst
