@@ -100,4 +100,4 @@ class Runner:
             gc.collect()
             free_bytes = gc.mem_free()  # type: ignore[attr-defined]
             garbage_bytes = max(free_bytes - _HEADROOM_BYTES, free_bytes // 3)
-            gc.threshold(garbage_bytes if steady else garbage_bytes // 3)  # type: ignore[attr-defined]
+            gc.threshold(garbage_bytes if steady else garbage_bytes // 3)
