@@ -28,7 +28,7 @@ def test_contrasts_equal_double_differences_with_their_full_covariance():
     equations.start(0.0)
     for index in range(6):
         sight = SimpleNamespace(satellite=index, line=random.integers(5000, 18000, 3).tolist(), troposphere_q14=50000)
-        signal = Signal(sight, Wave(0, 0), 0)
+        signal = Signal(sight, Wave(0, 0))
         signal.phase_variance_mm2 = int(random.integers(10, 200))
         equations.write(signal, int(random.integers(99999)), FIRST_FREE_SLOT + index, FIRST_FREE_SLOT + 6 + index)
         if group:

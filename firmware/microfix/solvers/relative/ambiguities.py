@@ -55,12 +55,16 @@ class Resolver:
     def resolve(self, carrier: "CarrierFilter", groups: "list[list[Signal]]") -> "Estimate | None":
         """Try every ambiguity, then again without the satellites that stand in the way."""
         groups = [[signal for signal in group if is_whole(signal)] for group in groups]
-        steps = _STEPS
+        steps, at_first = _STEPS, 0
         self.misfit, self.sure = 0.0, []
         for attempt in range(_ATTEMPTS):
             pairs = [(signal, group[0]) for group in groups for signal in group[1:]]
             signals = [signal for pair in pairs for signal in pair]
-            if count_differences(signals) < _FEWEST_DIFFERENCES + (attempt > 0) or steps < 6 * len(pairs):
+            differences = count_differences(signals)
+            at_first = at_first or differences
+            # The worse the whole set fitted, the more satellites must outvote those that are left out.
+            spare = attempt and 1 + (at_first - differences) * (self.misfit > 1.5)
+            if differences < _FEWEST_DIFFERENCES + spare or steps < 6 * len(pairs):
                 break
             lattice = _double_differences(carrier, pairs)
             lattice.decorrelate(steps // 2, _SMALL_VARIANCE)
@@ -75,7 +79,9 @@ class Resolver:
                 break
             distance, fixed = found[0][0], lattice.solution(found[0])
             self.misfit = self.misfit or distance / count
-            if distance < LARGEST_MISFIT * count and (len(found) == 1 or found[1][0] > ratio * distance):
+            # Among few satellites, leaving one out can hide another's slip. What is left must then fit well.
+            allowed = min(LARGEST_MISFIT, (differences - 1) / 4) if attempt else LARGEST_MISFIT
+            if distance < allowed * count and (len(found) == 1 or found[1][0] > ratio * distance):
                 self.trusted = {signal: signal.arc for signal in signals}
                 if len(found) == 1 and len(pairs) == count and (count >= _SURE_COUNT or success_rate > 0.95):
                     self.sure = [pair + (round(fixed[index]),) for index, pair in enumerate(pairs)]
@@ -118,10 +124,11 @@ def _enough_to_fix(lattice: Lattice, least_rates: "tuple[float, ...]") -> "tuple
     """
     rates = lattice.success_rates()
     at_best = _position_covariance(lattice, len(rates))
-    limit_m2 = 4 * (at_best[0] + at_best[1]) + 2e-4
+    limit_m2 = 3 * (at_best[0] + at_best[1]) + 1e-4
     for least_rate in least_rates:
         count = sum([rate >= least_rate for rate in rates])
-        if count > _FEWEST_DIFFERENCES and 2 * count >= len(rates):
+        least_count = len(rates) // 2 if least_rate > 0.5 else len(rates) - 2  # a weak model has no part to spare
+        if count > _FEWEST_DIFFERENCES and count >= least_count:
             covariance = _position_covariance(lattice, count)
             if covariance[0] + covariance[1] < limit_m2 and is_precise(covariance):
                 return count, rates[count - 1], covariance

@@ -2,7 +2,7 @@
 
 from array import array
 
-from microfix.core.epoch import CODE_M, ROW, Epoch
+from microfix.core.epoch import ROW, Epoch
 from microfix.core.geodesy import Place
 from microfix.core.portable import TYPE_CHECKING
 from microfix.orbits.arc import evaluate
@@ -44,9 +44,8 @@ class Base:
     def begin(self) -> None:
         self._tick, self._beyond_m = self._constellation.begin(self.epoch)
 
-    def model(self, arc: "Arc", row: int) -> "int | None":
+    def model(self, arc: "Arc", code_m: int) -> "int | None":
         """Fill `line` from the rover's own arc, and so from the same ephemeris. Returns the troposphere in 2^-14 m."""
-        code_m = self.epoch.rows[row + CODE_M]
         if not arc.covers(self._tick) or not 0 <= code_m < 1 << 29:
             return None
         left_over_m = evaluate(arc.words, self._tick - arc.middle, self._beyond_m - code_m, self._state)

@@ -126,7 +126,7 @@ class CarrierFilter:
 
     def _remove_slips(self, groups: "list[list[Signal]]") -> bool:
         """Take the worst phase out again until the rest agree, so long as enough are left to prove that they do."""
-        allowed = len(self.ambiguities) // 3
+        slipped: set[int] = set()
         while True:
             worst = self.equations.worst(groups, self.kalman)
             if not worst:
@@ -134,8 +134,10 @@ class CarrierFilter:
             signal, members = worst
             members.remove(signal)
             self._free.append(self.ambiguities.pop(signal)[0])
-            allowed -= 1
-            if allowed < 0 or count_differences(list(self.ambiguities)) < 5:
+            slipped.add(signal.satellite)
+            # Several slips can pass for a move of the rover, and put the blame on sound phases.
+            sound = [other for other in self.ambiguities if other.satellite not in slipped]
+            if count_differences(sound) < 3 + 2 * len(slipped):
                 return False
             equation, variance = self.equations.contrast(signal, members)
             self.kalman.update(equation, -variance)

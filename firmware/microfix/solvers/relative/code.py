@@ -55,7 +55,7 @@ class CodeSolution:
         self.offset_m = adjustment.step
         self.protection_level_m = None
         if adjustment.redundancy:
-            self.protection_level_m = protection_level_m(adjustment.slope * sqrt(widening), self.covariance_m2)
+            self.protection_level_m = protection_level_m(adjustment.slope() * sqrt(widening), self.covariance_m2)
         return True
 
 

@@ -16,15 +16,13 @@ from microfix.core.portable import TYPE_CHECKING, const
 from microfix.core.signals import B3, E5B, E6, FIRST_BAND, G2, GLONASS, L2, L5
 from microfix.orbits.geometry import RANGE_M, RANGE_Q14, UP_Q15
 from microfix.orbits.sight import IONOSPHERE_Q14, TROPOSPHERE_Q14
-from microfix.solvers.relative.signals import Signal, Wave, bands_of, cycles_q14, find_row, wrap_q14
-from microfix.solvers.relative.smoothing import Smoother
+from microfix.solvers.relative.signals import BASE, ROVER, Signal, Wave, bands_of, cycles_q14, watch, wrap_q14
+from microfix.solvers.relative.smoothing import smooth
 
 if TYPE_CHECKING:
     from array import array
 
-    from microfix.core.epoch import Epoch
     from microfix.orbits.ranges import RangeModel
-    from microfix.orbits.sight import Sight
     from microfix.solvers.relative.base import Base
 
 _MOST_SATELLITES = const(28)
@@ -42,6 +40,13 @@ def _weakness_q6(rows: "array[int]", row: int) -> int:
     return 16384 >> min(14, (strength_q4 - 152) // 48)
 
 
+def _ionosphere_q14(line: "array[int]", base_up_q15: int) -> int:
+    """Rover less base: one thin layer, crossed at two angles. All else that its model says of the way is noise."""
+    up_q15 = line[UP_Q15]
+    slope_q8 = (up_q15 << 8) // (3696 + (up_q15 * (up_q15 >> 1) >> 14))
+    return ((line[IONOSPHERE_Q14] >> 4) * (base_up_q15 - up_q15) >> 11) * slope_q8 >> 8
+
+
 class Differences:
     def __init__(self, base: "Base") -> None:
         self.base = base
@@ -50,57 +55,15 @@ class Differences:
         self.phase_scale_q4 = 16
         self._waves: dict[int, Wave] = {}
 
-    # Every epoch of either receiver is watched for slips, whether or not it is used.
-    def watch_rover(self, epoch: "Epoch") -> None:
-        for signal in self.signals:
-            row = find_row(epoch.rows, epoch.count, signal.satellite, signal.wave.band)
-            signal.rover_lock = signal.watch(signal.rover_lock, epoch.rows, row)
-
-    def watch_base(self, epoch: "Epoch") -> None:
-        for signal in self.signals:
-            row = find_row(epoch.rows, epoch.count, signal.satellite, signal.wave.band)
-            signal.base_lock = signal.watch(signal.base_lock, epoch.rows, row)
-
     def form(self, ranges: "RangeModel", age_s: float, baseline_m: float, elapsed_s: float) -> None:
-        """Bring `signals` up to the epoch that `ranges` has evaluated."""
-        base, rover_epoch, base_epoch = self.base, ranges.epoch, self.base.epoch
-        self._rover_rows, self._base_rows = rover_epoch.rows, base_epoch.rows
-        # Orbits and the troposphere's small eddies differ along the baseline; clocks and the ionosphere drift with age.
-        self._far_mm2, self._stale_mm2 = round((5e-5 * baseline_m) ** 2), round((1.5 * age_s) ** 2)
-        pairs = self._choose(ranges)
-        smoother = Smoother(elapsed_s, self.code_scale)
-        previous, self.signals = self.signals, []
-        known = {signal.satellite << 4 | signal.wave.band: signal for signal in previous}
-        base.begin()
-        clock_m = None
-        for sight, bands in pairs:
-            satellite, line = sight.satellite, sight.line
-            base_row = find_row(base_epoch.rows, base_epoch.count, satellite, bands[0])
-            troposphere_q14 = base.model(sight.arc, base_row)
-            if troposphere_q14 is None:
-                continue
-            range_m = line[RANGE_M] - base.line[RANGE_M]
-            range_q14 = line[RANGE_Q14] - base.line[RANGE_Q14] + sight.line[TROPOSPHERE_Q14] - troposphere_q14
-            if clock_m is None:  # roughly: it only keeps the numbers small
-                clock_m = rover_epoch.rows[sight.row + CODE_M] - base_epoch.rows[base_row + CODE_M]
-                clock_m -= range_m + (range_q14 >> 14)
-            # One thin ionosphere is crossed at two angles. Whatever else its model says of so short a way is noise.
-            up_q15 = line[UP_Q15]
-            slope_q8 = (up_q15 << 8) // (3696 + (up_q15 * (up_q15 >> 1) >> 14))
-            ionosphere_q14 = ((sight.line[IONOSPHERE_Q14] >> 4) * (base.line[UP_Q15] - up_q15) >> 11) * slope_q8 >> 8
-            for band in bands:
-                row = find_row(rover_epoch.rows, rover_epoch.count, satellite, band)
-                base_row = find_row(base_epoch.rows, base_epoch.count, satellite, band)
-                signal = self._signal(sight, band, row, base_row, known.get(satellite << 4 | band))
-                self._weigh(signal, row, base_row)
-                delay_q14 = ionosphere_q14 * signal.wave.dispersion_q8 >> 8
-                code_q14, phase_q14 = self._measure(signal, row, base_row, range_m + clock_m, range_q14, delay_q14)
-                smoother.add(signal, code_q14, phase_q14)
-                self.signals.append(signal)
-        smoother.finish()
+        """Bring `signals` up to the epoch that `ranges` has evaluated. Both receivers' epochs have been watched."""
+        self._pair(ranges, self._choose(ranges))
+        codes_q14, phases_q14 = self._measure(ranges.epoch.rows)
+        self._weigh(ranges.epoch.rows, age_s, baseline_m)
+        smooth(self.signals, codes_q14, phases_q14, elapsed_s, self.code_scale)
 
-    def _choose(self, ranges: "RangeModel") -> "list[tuple[Sight, tuple[int, ...]]]":
-        """The highest satellites that both have, each with its first band and the one that its system has most of."""
+    def _choose(self, ranges: "RangeModel") -> "list[int]":
+        """The highest satellites that both have, GLONASS's last. Each is its sight's index << 9 | its bands' bits."""
         rover, base = ranges.epoch, self.base.epoch
         common = []
         for index, sight in enumerate(ranges.sights):
@@ -109,58 +72,85 @@ class Differences:
             if up_q15 >= ranges.mask_q15 and bands >> FIRST_BAND[satellite >> 6] & 1:
                 common.append((2048 * (satellite >> 6 == GLONASS) - (up_q15 >> 4)) << 16 | index << 9 | bands)
         common.sort()
-        del common[_MOST_SATELLITES:]
-        votes = [0] * (16 * len(FIRST_BAND))
+        return [entry & 0xFFFF for entry in common[:_MOST_SATELLITES]]
+
+    def _pair(self, ranges: "RangeModel", chosen: "list[int]") -> None:
+        """Give each satellite its first band, and of its others the one that its system has most of."""
+        known, new = {}, []
+        votes = bytearray(16 * len(FIRST_BAND))
         for signal in self.signals:  # a band that is in use keeps its place against one that is a little more common
+            known[signal.satellite << 4 | signal.wave.band] = signal
             votes[signal.satellite >> 6 << 4 | signal.wave.band] += 1
-        for entry in common:
+        for entry in chosen:
             for band in _SECOND_BANDS:
-                votes[ranges.sights[entry >> 9 & 127].satellite >> 6 << 4 | band] += 2 * (entry >> band & 1)
-        pairs = []
-        for entry in common:
-            sight = ranges.sights[entry >> 9 & 127]
+                votes[ranges.sights[entry >> 9].satellite >> 6 << 4 | band] += 2 * (entry >> band & 1)
+        self.signals = []
+        for entry in chosen:
+            sight = ranges.sights[entry >> 9]
             system, most = sight.satellite >> 6, 0
-            chosen: tuple[int, ...] = (FIRST_BAND[system],)
+            bands: tuple[int, ...] = (FIRST_BAND[system],)
             for band in _SECOND_BANDS:
                 if entry >> band & 1 and votes[system << 4 | band] > most:
-                    most, chosen = votes[system << 4 | band], (chosen[0], band)
-            pairs.append((sight, chosen))
-        return pairs
+                    most, bands = votes[system << 4 | band], (bands[0], band)
+            for band in bands:
+                found = known.get(sight.satellite << 4 | band)
+                if not found or found.sight is not sight:
+                    found = Signal(sight, self._wave(band, ranges.epoch.rows[sight.row + CHANNEL]))
+                    new.append(found)
+                self.signals.append(found)
+        watch(new, ranges.epoch, ROVER)
+        watch(new, self.base.epoch, BASE)
 
-    def _signal(self, sight: "Sight", band: int, row: int, base_row: int, signal: "Signal | None") -> Signal:
-        rover, base = self._rover_rows, self._base_rows
-        group = (sight.satellite >> 6 << 4 | band) << 16 | rover[row + ATTRIBUTE] << 8 | base[base_row + ATTRIBUTE]
-        if not signal or signal.group != group:
-            channel = rover[row + CHANNEL]
-            wave = self._waves[channel << 4 | band] = self._waves.get(channel << 4 | band) or Wave(band, channel)
-            signal = Signal(sight, wave, group)
-            signal.rover_lock, signal.base_lock = signal.watch(-1, rover, row), signal.watch(-1, base, base_row)
-        signal.sight = sight
-        return signal
+    def _wave(self, band: int, channel: int) -> Wave:
+        key = channel << 4 | band
+        if key not in self._waves:
+            self._waves[key] = Wave(band, channel)
+        return self._waves[key]
 
-    def _measure(
-        self, signal: Signal, row: int, base_row: int, range_m: int, range_q14: int, ionosphere_q14: int
-    ) -> "tuple[int, int]":
-        """The code in metres and the phase in cycles. All is in whole numbers: no float ever sees more than a rest."""
-        rover, base = self._rover_rows, self._base_rows
-        code_q14 = (rover[row + CODE_M] - base[base_row + CODE_M] - range_m) * 16384 - range_q14 - ionosphere_q14
-        code_q14 += rover[row + CODE_Q14] - base[base_row + CODE_Q14]
-        phase_q14 = ((rover[row + CARRIER_CYCLES] & 32767) - (base[base_row + CARRIER_CYCLES] & 32767)) * 16384
-        phase_q14 += rover[row + CARRIER_Q14] - base[base_row + CARRIER_Q14]
-        wave = signal.wave
-        return code_q14, wrap_q14(phase_q14) - cycles_q14(
-            range_m, range_q14 - ionosphere_q14, wave.per_m_q14, wave.per_m_rest_q44
-        )
+    def _measure(self, rover: "array[int]") -> "tuple[list[int], list[int]]":
+        """Codes in metres and phases in cycles. All is in whole numbers: no float ever sees more than a remainder."""
+        station, base = self.base, self.base.epoch.rows
+        station.begin()
+        signals, self.signals, codes_q14, phases_q14 = self.signals, [], [], []
+        sight = clock_m = troposphere_q14 = None
+        for signal in signals:
+            row, base_row, wave = signal.rows[ROVER], signal.rows[BASE], signal.wave
+            code_m = rover[row + CODE_M] - base[base_row + CODE_M]
+            if signal.sight is not sight:
+                sight = signal.sight
+                troposphere_q14 = station.model(sight.arc, base[base_row + CODE_M])
+            if troposphere_q14 is None:
+                continue
+            line = signal.sight.line
+            range_m = line[RANGE_M] - station.line[RANGE_M]
+            range_q14 = line[RANGE_Q14] - station.line[RANGE_Q14] + line[TROPOSPHERE_Q14] - troposphere_q14
+            if clock_m is None:  # roughly: it only keeps the numbers small
+                clock_m = code_m - range_m - (range_q14 >> 14)
+            range_m += clock_m
+            delay_q14 = _ionosphere_q14(line, station.line[UP_Q15]) * wave.dispersion_q8 >> 8
+            code_q14 = (code_m - range_m) * 16384 + rover[row + CODE_Q14] - base[base_row + CODE_Q14]
+            phase_q14 = ((rover[row + CARRIER_CYCLES] & 32767) - (base[base_row + CARRIER_CYCLES] & 32767)) * 16384
+            phase_q14 += rover[row + CARRIER_Q14] - base[base_row + CARRIER_Q14]
+            phase_q14 -= cycles_q14(range_m, range_q14 - delay_q14, wave.per_m_q14, wave.per_m_rest_q44)
+            signal.group = signal.satellite >> 6 << 20 | wave.band << 16
+            signal.group |= rover[row + ATTRIBUTE] << 8 | base[base_row + ATTRIBUTE]
+            self.signals.append(signal)
+            codes_q14.append(code_q14 - range_q14 - delay_q14)
+            phases_q14.append(wrap_q14(phase_q14))
+        return codes_q14, phases_q14
 
-    def _weigh(self, signal: Signal, row: int, base_row: int) -> None:
-        rover, base = self._rover_rows, self._base_rows
-        low_q6 = (262144 // max(signal.sight.line[UP_Q15], 2000)) ** 2  # 1 over the squared sine of the elevation
-        weak_q6 = _weakness_q6(rover, row) + _weakness_q6(base, base_row)
-        signal.code_variance_cm2 = 1000 + (400 * low_q6 + 2000 * weak_q6 >> 6)
-        if signal.satellite >> 6 == GLONASS:  # each channel has a delay of its own in each make of receiver
-            signal.code_variance_cm2 += 30000
-        usable = HAS_CARRIER | HALF_CYCLE_UNRESOLVED
-        signal.phase_variance_mm2 = 0
-        if rover[row + FLAGS] & usable == base[base_row + FLAGS] & usable == HAS_CARRIER:
-            noise_q6 = (512 + 4 * low_q6 + 20 * weak_q6) * self.phase_scale_q4 >> 4
-            signal.phase_variance_mm2 = self._stale_mm2 + (noise_q6 + self._far_mm2 * low_q6 >> 6)
+    def _weigh(self, rover: "array[int]", age_s: float, baseline_m: float) -> None:
+        base, usable = self.base.epoch.rows, HAS_CARRIER | HALF_CYCLE_UNRESOLVED
+        # Orbits and the troposphere's small eddies differ along the baseline; clocks and the ionosphere drift with age.
+        far_mm2, stale_mm2 = round((5e-5 * baseline_m) ** 2), round((1.5 * age_s) ** 2)
+        for signal in self.signals:
+            row, base_row = signal.rows[ROVER], signal.rows[BASE]
+            low_q6 = (262144 // max(signal.sight.line[UP_Q15], 2000)) ** 2  # 1 over the elevation's squared sine
+            weak_q6 = _weakness_q6(rover, row) + _weakness_q6(base, base_row)
+            signal.code_variance_cm2 = 1000 + (400 * low_q6 + 2000 * weak_q6 >> 6)
+            if signal.satellite >> 6 == GLONASS:  # each channel has a delay of its own in each make of receiver
+                signal.code_variance_cm2 += 30000
+            signal.phase_variance_mm2 = 0
+            if rover[row + FLAGS] & usable == base[base_row + FLAGS] & usable == HAS_CARRIER:
+                noise_q6 = (512 + 4 * low_q6 + 20 * weak_q6) * self.phase_scale_q4 >> 4
+                signal.phase_variance_mm2 = stale_mm2 + (noise_q6 + far_mm2 * low_q6 >> 6)

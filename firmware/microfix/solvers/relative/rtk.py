@@ -6,7 +6,7 @@ from microfix.solvers.relative.atmosphere import Atmosphere
 from microfix.solvers.relative.carrier import CarrierFilter, count_differences
 from microfix.solvers.relative.carry import Carry
 from microfix.solvers.relative.equations import POSITION, SLOTS
-from microfix.solvers.relative.selection import choose
+from microfix.solvers.relative.selection import choose, is_whole
 
 if TYPE_CHECKING:
     from microfix.solvers.relative.ambiguities import Estimate
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _KEEP_EVERY_S = 9.5
 _LONGEST_PAUSE_S = 300.0
-_MISFITS_TO_RESTART = const(4)
+_DOUBT_TO_RESTART = const(20)
 _LARGEST_PHASE_SCALE = 9.0
 
 
@@ -35,7 +35,7 @@ class Rtk:
         self._trial = CarrierFilter(self._kept)
         self._resolver = Resolver()
         self._carry: Carry | None = None
-        self._misfits = 0
+        self._doubt = 0
 
     def solve(self, signals: "list[Signal]", code: "CodeSolution", age_s: float) -> "tuple[str, Estimate] | None":
         """The quality and the position, or None if the phases give none."""
@@ -44,7 +44,7 @@ class Rtk:
         if fixed:
             return "rtk_fixed", fixed
         self._carry = None
-        if self.since_kept_s > _LONGEST_PAUSE_S or self._misfits >= _MISFITS_TO_RESTART:
+        if self.since_kept_s > _LONGEST_PAUSE_S or self._doubt >= _DOUBT_TO_RESTART:
             self._restart()
         groups = choose(signals, self._kept)
         self.used = [signal for group in groups for signal in group]
@@ -68,7 +68,7 @@ class Rtk:
         if due or 3 * sum(map(self._kept.knows, used)) < 2 * len(used):
             trial.hold(resolver.sure)
             self._kept, self._trial, self.since_kept_s = trial, self._kept, 0.0
-            self._learn(trial.ionosphere_surprise, resolver.misfit)
+            self._learn(trial.ionosphere_surprise, bool(fixed))
         if fixed:
             if resolver.sure:  # a fix that passed narrowly must pass again at the next epoch
                 self._carry = Carry(list(resolver.trusted), fixed)
@@ -77,15 +77,24 @@ class Rtk:
         covariance_m2 = [cells[(POSITION + one) * SLOTS + POSITION + other] for one, other in COVARIANCE_AXES]
         return "rtk_float", (list(mean[POSITION : POSITION + 3]), covariance_m2)
 
-    def _learn(self, ionosphere_surprise: float, misfit: float) -> None:
+    def _learn(self, ionosphere_surprise: float, fixed: bool) -> None:
         """Ambiguities far from any integers mean a livelier ionosphere, a poorer antenna, or at last a hidden slip."""
+        misfit, trusted = self._resolver.misfit, self._resolver.trusted
         self.atmosphere.learn(ionosphere_surprise)
+        if fixed and misfit > 2:  # all was well without some satellites, so the fault is in their ambiguities
+            for signal in self.used:
+                if is_whole(signal) and signal not in trusted:
+                    signal.restart()
+            misfit = 0.0
         if misfit > 1.5:
             self.atmosphere.learn(misfit)
         if misfit:
             self.phase_scale = max(1.0, min(_LARGEST_PHASE_SCALE, self.phase_scale * min(4.0, misfit) ** 0.3))
-        self._misfits = self._misfits + 1 if misfit > LARGEST_MISFIT else 0
+        if fixed or misfit * self.phase_scale < LARGEST_MISFIT:
+            self._doubt = 0
+        else:
+            self._doubt += 5 if misfit > LARGEST_MISFIT else 1
 
     def _restart(self) -> None:
         self._kept.ambiguities = {}
-        self._misfits = 0
+        self._doubt = 0

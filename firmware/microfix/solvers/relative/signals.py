@@ -14,11 +14,12 @@ from microfix.core.portable import TYPE_CHECKING, const, micropython, ptr32
 from microfix.core.signals import L1, LIGHT_MPS, carrier_hectohertz, wavelength_q30
 
 if TYPE_CHECKING:
-    from array import array
-
+    from microfix.core.epoch import Epoch
     from microfix.orbits.sight import Sight
 
 CYCLE_Q14 = const(16384)
+ROVER = const(0)
+BASE = const(1)
 _BAND = const(1)
 _FLAGS = const(4)
 _ROW = const(12)
@@ -88,26 +89,29 @@ class Signal:
     code_q14 = code_variance_cm2 = 0
     phase_q14 = 0  # cycles
     phase_variance_mm2 = 0  # 0 while there is no phase
-    rover_lock = base_lock = -1  # for `watch`
+    group = 0  # signals of one group meet the same delays in the receivers
 
-    def __init__(self, sight: "Sight", wave: Wave, group: int) -> None:
+    def __init__(self, sight: "Sight", wave: Wave) -> None:
         self.sight = sight
         self.satellite = sight.satellite
         self.wave = wave
-        self.group = group  # signals of one group meet the same delays in the receivers
+        # For rover and base: where its row starts in the latest epoch; then for both, how it was tracked there.
+        self.rows = [-1, -1, -1, -1]
 
     def restart(self) -> None:
         self.arc += 1
         self.smoothed = 0
 
-    def watch(self, before: int, rows: "array[int]", row: int) -> int:
-        """Restart if a receiver's new row declares or betrays a slip. Returns what to pass as `before` next time."""
-        if row < 0:
-            self.restart()
-            return -1
-        flags = rows[row + FLAGS]
-        manner = rows[row + ATTRIBUTE] << 5 | flags & (HAS_CARRIER | HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED)
-        now = min(max(0, rows[row + LOCK_MS]) >> 2, 0x1FFFF) << 13 | manner
-        if flags & LOST_LOCK or (before >= 0 and (before & 0x1FFF != manner or now < before)):
-            self.restart()
-        return now
+
+def watch(signals: "list[Signal]", epoch: "Epoch", receiver: int) -> None:
+    """Find each signal in a receiver's new epoch, and restart it if that declares or betrays a slip."""
+    rows = epoch.rows
+    for signal in signals:
+        row = signal.rows[receiver] = find_row(rows, epoch.count, signal.satellite, signal.wave.band)
+        before, now = signal.rows[receiver + 2], -1
+        if row >= 0 and not rows[row + FLAGS] & LOST_LOCK:
+            now = min(max(0, rows[row + LOCK_MS]) >> 2, 0x1FFFF) << 13 | rows[row + ATTRIBUTE] << 5
+            now |= rows[row + FLAGS] & (HAS_CARRIER | HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED)
+        if now < 0 or (before >= 0 and ((before ^ now) & 0x1FFF or now < before)):
+            signal.restart()
+        signal.rows[receiver + 2] = now

@@ -17,44 +17,38 @@ _BAND_STEP_Q14 = const(650)  # 4 cm; the least slip on both bands shows as 5 cm 
 _CM_Q14 = const(164)
 
 
-class Smoother:
-    """For one epoch: `add` each signal's new code and phase, then `finish`."""
-
-    def __init__(self, elapsed_s: float, code_scale: float) -> None:
-        self._elapsed_ms = max(1, round(1000 * min(elapsed_s, 600.0)))
-        self._limit = round(36 * code_scale)  # of a surprise squared, over the code's variance
-        self._groups: dict[int, tuple[list[Signal], list[int]]] = {}
-        self._last: Signal | None = None
-        self._last_step_q14 = 0
-
-    def add(self, signal: "Signal", code_q14: int, phase_q14: int) -> None:
-        """A satellite's two bands come one after the other."""
-        step_q14 = product_q30(wrap_q14(phase_q14 - signal.phase_q14), signal.wave.length_q30)
-        last = self._last
+def smooth(
+    signals: "list[Signal]", codes_q14: "list[int]", phases_q14: "list[int]", elapsed_s: float, code_scale: float
+) -> None:
+    """Give each signal its new phase and its smoothed code. A satellite's two bands come one after the other."""
+    elapsed_ms = max(1, round(1000 * min(elapsed_s, 600.0)))
+    surprises_q14 = [0] * len(signals)  # the new code, less where the phase has carried the old one
+    last, last_step_q14 = None, 0
+    for index, signal in enumerate(signals):
+        step_q14 = product_q30(wrap_q14(phases_q14[index] - signal.phase_q14), signal.wave.length_q30)
         if not signal.phase_variance_mm2:
             signal.smoothed = 0
-        parted = abs(step_q14 - self._last_step_q14) > _BAND_STEP_Q14 + (self._elapsed_ms >> 5)
+        parted = abs(step_q14 - last_step_q14) > _BAND_STEP_Q14 + (elapsed_ms >> 5)
         if last and parted and last.satellite == signal.satellite and last.smoothed and signal.smoothed:
             signal.smoothed = last.smoothed = 0
-        self._last, self._last_step_q14 = signal, step_q14
-        if signal.group not in self._groups:
-            self._groups[signal.group] = [], []
-        signals, surprises_q14 = self._groups[signal.group]
-        signals.append(signal)
-        surprises_q14.append(code_q14 - signal.code_q14 - step_q14)
-        signal.code_q14, signal.phase_q14 = code_q14, wrap_q14(phase_q14)
+        last, last_step_q14 = signal, step_q14
+        surprises_q14[index] = codes_q14[index] - signal.code_q14 - step_q14
+        signal.phase_q14 = phases_q14[index]
 
-    def finish(self) -> None:
-        longest, worth_ms = _WINDOW_MS // self._elapsed_ms, min(self._elapsed_ms, _MULTIPATH_MS)
-        for signals, surprises_q14 in self._groups.values():
-            # What a group's surprises share is a receiver's code clock moving against its carrier's.
-            shared_q14 = median([value for index, value in enumerate(surprises_q14) if signals[index].smoothed])
-            for index, signal in enumerate(signals):
-                surprise_q14 = surprises_q14[index] - shared_q14
-                if (surprise_q14 // _CM_Q14) ** 2 // self._limit > signal.code_variance_cm2:
-                    signal.smoothed = 0
-                signal.smoothed = count = min(longest, signal.smoothed + 1)
-                signal.code_q14 -= surprise_q14 - surprise_q14 // count
-                # Three tenths of the variance last, whatever the count.
-                percent = 30 + 70 * _MULTIPATH_MS // (_MULTIPATH_MS + (count - 1) * worth_ms)
-                signal.code_variance_cm2 = signal.code_variance_cm2 * percent // 100
+    # What a group's surprises share is a receiver's code clock moving against its carrier's.
+    groups: dict[int, list[int]] = {}
+    for index, signal in enumerate(signals):
+        if signal.smoothed:
+            groups.setdefault(signal.group, []).append(surprises_q14[index])
+    shared_q14 = {group: median(groups[group]) for group in groups}
+
+    limit, longest, worth_ms = round(36 * code_scale), _WINDOW_MS // elapsed_ms, min(elapsed_ms, _MULTIPATH_MS)
+    for index, signal in enumerate(signals):
+        surprise_q14 = surprises_q14[index] - shared_q14.get(signal.group, 0)
+        if (surprise_q14 // _CM_Q14) ** 2 // limit > signal.code_variance_cm2:
+            signal.smoothed = 0
+        signal.smoothed = count = min(longest, signal.smoothed + 1)
+        signal.code_q14 = codes_q14[index] - (surprise_q14 - surprise_q14 // count if count > 1 else 0)
+        # Three tenths of the variance last, whatever the count.
+        percent = 30 + 70 * _MULTIPATH_MS // (_MULTIPATH_MS + (count - 1) * worth_ms)
+        signal.code_variance_cm2 = signal.code_variance_cm2 * percent // 100

@@ -1,12 +1,13 @@
 """Improves the filter's fix with a base station's measurements."""
 
-from math import sqrt
+from math import cos, sqrt
 
 from microfix.core.geodesy import Place, ecef_from_geodetic
 from microfix.core.portable import TYPE_CHECKING
 from microfix.solvers.relative.base import Base, seconds_since
 from microfix.solvers.relative.code import CodeSolution
 from microfix.solvers.relative.differences import Differences
+from microfix.solvers.relative.signals import BASE, ROVER, watch
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -20,7 +21,20 @@ if TYPE_CHECKING:
 
 OLDEST_CORRECTION_S = 30.5
 _FARTHEST_BASE_M = 1e6
+_NDEG_M = 1.112e-4  # along a great circle
 _CODE_SCALES = 0.4, 100.0  # the least and the most
+
+
+def _near(fix: "Fix", place: "Place | None") -> Place:
+    """A place within a metre of the fix, about which to linearise. Moving the last one is cheaper than a new one."""
+    if place:
+        east_m = (fix.longitude_ndeg - place.longitude_ndeg) * _NDEG_M
+        north_m = (fix.latitude_ndeg - place.latitude_ndeg) * _NDEG_M
+        if abs(east_m) + abs(north_m) < 100:
+            up_m = (fix.height_um - place.height_um) / 1e6
+            place.move(place.to_ecef((east_m * cos(place.latitude_rad), north_m, up_m)))
+            return place
+    return Place(ecef_from_geodetic(fix.latitude_ndeg, fix.longitude_ndeg, fix.height_um))
 
 
 class RelativeSolver:
@@ -30,6 +44,7 @@ class RelativeSolver:
         self._rtk = rtk
         self._code = CodeSolution()
         self._differences: Differences | None = None
+        self._place: Place | None = None
         self._station = 0
         self._last_time = 0, 0
 
@@ -44,19 +59,19 @@ class RelativeSolver:
             differences = self._differences = Differences(base)  # with the old signals go their ambiguities
         self._station = number
         if differences.base.keep(epoch):
-            differences.watch_base(epoch)
+            watch(differences.signals, epoch, BASE)
 
     def improve(self, fix: "Fix", epoch: "Epoch", ranges: "RangeModel") -> "Fix":
         """The same Fix, unchanged if the base's data are absent, old or too few."""
         differences, code = self._differences, self._code
         if not differences:
             return fix
-        differences.watch_rover(epoch)
+        watch(differences.signals, epoch, ROVER)  # even if this epoch will not be used
         base = differences.base
         age_s = abs(base.age_s(epoch))
         if not fix.valid or age_s > OLDEST_CORRECTION_S:
             return fix
-        place = Place(ecef_from_geodetic(fix.latitude_ndeg, fix.longitude_ndeg, fix.height_um))
+        place = self._place = _near(fix, self._place)
         baseline_m = sqrt(sum([((here - there) / 16384) ** 2 for here, there in zip(place.ecef_q14, base.ecef_q14)]))
         if baseline_m > _FARTHEST_BASE_M:
             return fix
