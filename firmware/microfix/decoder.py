@@ -6,6 +6,7 @@ A protocol's or a constellation's code is imported when its first message arrive
 import gc
 
 from microfix.core.epoch import Epoch
+from microfix.core.exact import small
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.protocols.framing import Framer
 
@@ -22,6 +23,7 @@ _RXM = const(0x02)
 _BASEBAND = const(0x42)
 _RAWX = const(0x15)
 _SFRBX = const(0x13)
+_SETS_A_SECOND = const(3)
 _RAWX_PRECEDENCE_S = const(60)
 _SAME_EPOCH_MS = const(20)
 _AGEING_BITS = const(9)  # held pages are looked over every 512 s
@@ -58,7 +60,7 @@ class Decoder:
         self._rtcm: Any = None
         self._rawx_s = 0
         self._other: tuple[int, int] | None = None  # the time of the latest epoch, unless it came from RAWX
-        self._period = 0
+        self._period = self._delivered_s = 0
 
     def feed(self, data: "bytes | bytearray | memoryview") -> None:
         self._framer.feed(data)
@@ -66,6 +68,8 @@ class Decoder:
     def finish(self) -> None:
         """The input has ended: decode whatever was still waiting for more."""
         self._framer.finish()
+        for reader in self._word_readers.values():
+            reader.catch_up(64)
         if self._rtcm:
             self._rtcm.finish()
 
@@ -80,6 +84,8 @@ class Decoder:
                 self.count("duplicate_epochs")
                 return
             self._other = epoch.time_s, epoch.time_ns
+        elapsed_s = min(60, abs(epoch.time_s - self._delivered_s))
+        self._delivered_s = epoch.time_s
         if self.keeps_time or not self.store.time_s:
             self.store.time_s = epoch.time_s
         period = epoch.time_s >> _AGEING_BITS
@@ -88,6 +94,8 @@ class Decoder:
                 reader.age(not self._period or abs(period - self._period) == 1)
             self._period = period
         self.on_epoch(epoch)
+        for reader in self._word_readers.values():
+            reader.catch_up(_SETS_A_SECOND * small(elapsed_s))
 
     def read_words(self, message: int, satellite: int, words: "bytes | memoryview", frequency_id: int = 0) -> None:
         """Take one subframe, page or string, as the 32-bit little-endian words that u-blox modules give."""

@@ -9,7 +9,7 @@ from microfix.core.exact import words
 from microfix.core.geodesy import Place, ecef_from_geodetic
 from microfix.core.signals import B1I, BEIDOU, E5B, GALILEO, L1, L2, L5, LIGHT_MPS
 from microfix.navigation.ephemeris import FNAV, INAV, pack
-from microfix.orbits.arc import evaluate, fit
+from microfix.orbits.arc import Fitting, evaluate
 from microfix.orbits.atmosphere import DEFAULT_IONOSPHERE, ionosphere_m, slant_troposphere_q14, zenith_troposphere_m
 from microfix.orbits.constellation import Constellation
 from microfix.orbits.geometry import LINE, RANGE_M, RANGE_Q14, RATE_MPS_Q14, measure, observer_words
@@ -23,6 +23,13 @@ EARTH_RATE = 7.2921151467e-5
 
 def one_set_each():
     return list({ephemeris.satellite: ephemeris for ephemeris in broadcast()}.values())
+
+
+def fit(ephemeris, middle_m):
+    fitting = Fitting(ephemeris, middle_m)
+    while not fitting.advance(2):
+        pass
+    return fitting.words
 
 
 def state_m(ephemeris, since_toe_s):
@@ -97,10 +104,12 @@ def test_the_emulated_board_finds_the_same_ranges():
     script = f"""
 from microfix.core.exact import words
 from microfix.navigation.ephemeris import unpack
-from microfix.orbits.arc import evaluate, fit
+from microfix.orbits.arc import Fitting, evaluate
 from microfix.orbits.geometry import measure
 for record, middle, tick, given, observer in {tuple(given)}:
-    for arc in words(given), fit(unpack(record), middle << 21):
+    fitting = Fitting(unpack(record), middle << 21)
+    fitting.advance()
+    for arc in words(given), fitting.words:
         state, line = words([0] * 12), words([0] * 6)
         measure(state, evaluate(arc, tick, -23456789, state), words(observer), line)
         print(list(line))

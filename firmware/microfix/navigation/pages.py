@@ -68,6 +68,7 @@ class PageReader:
     spans = b""  # where a page's bits lie in the words, as `gather` reads it
     in_order = False  # whether a page voids those after it
     sign_magnitude = False
+    allowance = 64
 
     def __init__(self, store: "NavigationStore", count: "Callable[[str], None]") -> None:
         self.store = store
@@ -139,6 +140,12 @@ class PageReader:
         self.collecting[satellite] = sets
         self._publish(satellite)
 
+    def catch_up(self, allowance: int) -> None:
+        """A system replaces all its sets at once, and decoding is dear. Until the next call, take only so many."""
+        behind, self.allowance = self.allowance < 0, allowance
+        for satellite in list(self.collecting) if behind else ():
+            self._publish(satellite)
+
     def age(self, keep_heard: bool) -> None:
         """Called every few minutes and at the first epoch: forget silent satellites, and publish what awaited the time.
 
@@ -165,6 +172,10 @@ class PageReader:
         sets, held, now_s = self.collecting[satellite], self.held[satellite], self.store.time_s
         if not now_s or _MISSING in sets or not self.agree(sets):
             return
+        if satellite in self.store.records:
+            self.allowance -= 1
+            if self.allowance < 0:
+                return
         values = {"satellite": satellite, "message": self.message, "sent_s": now_s, "channel": held[_FREQUENCY_ID] - 7}
         for index, layout in enumerate(self.layouts):
             read_fields(layout, held[_PAGES + index * len(self.page) :], values, self.sign_magnitude)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 class NavigationStore:
     def __init__(self) -> None:
         self.records: dict[int, bytes] = {}  # by satellite; a record is a new object only when its set is new
+        self.additions = 0  # how many sets have been kept so far
         self.time_s = 0  # of the latest epoch, against which short weeks and times are completed; 0 until then
         self.ionosphere: tuple[float, ...] | None = None  # GPS's Klobuchar terms: four alphas, four betas
         self.broadcast_leap_s: int | None = None
@@ -31,6 +32,7 @@ class NavigationStore:
         if held and self._outranks(held, ephemeris):
             return False
         self.records[ephemeris.satellite] = pack(ephemeris)
+        self.additions += 1
         return True
 
     def _outranks(self, held: "Kepler | Glonass", new: "Kepler | Glonass") -> bool:

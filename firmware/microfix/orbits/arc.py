@@ -22,16 +22,34 @@ _AXIS = const(8)
 _CLOCK = const(24)
 
 
-def fit(ephemeris: "Kepler | Glonass", middle_m: int) -> "Words | None":
-    """The arc whose middle lies `middle_m` after the reference time, or None if that is no navigation orbit."""
-    nodes = _NODES if middle_m > 0 else tuple(reversed(_NODES))  # outwards, for an orbit that is integrated
-    try:
-        orbit = make_orbit(ephemeris)
-        states = [orbit.state(((middle_m + (node << 31)) << 32) // LIGHT_MPS) for node in nodes]
-    except (ArithmeticError, TypeError, ValueError):  # a radius of zero, or an orbit that is not closed
-        return None
-    if not 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
-        return None
+class Fitting:
+    """Makes the arc whose middle lies `middle_m` after the reference time. The work can be spread over epochs."""
+
+    def __init__(self, ephemeris: "Kepler | Glonass", middle_m: int) -> None:
+        self.ephemeris = ephemeris
+        self.words: Words | None = None  # when done; it stays None if this is no navigation orbit
+        self._middle_m = middle_m
+        self._nodes = _NODES if middle_m > 0 else tuple(reversed(_NODES))  # outwards, for an orbit that is integrated
+        self._states: list[tuple[int, ...]] = []
+
+    def advance(self, nodes: int = 6) -> bool:
+        """Evaluate the orbit at so many more nodes, and say whether that was all."""
+        states = self._states
+        try:
+            if not states:
+                self._orbit = make_orbit(self.ephemeris)
+            for node in self._nodes[len(states) : len(states) + nodes]:
+                states.append(self._orbit.state(((self._middle_m + (node << 31)) << 32) // LIGHT_MPS))
+        except (ArithmeticError, TypeError, ValueError):  # a radius of zero, or an orbit that is not closed
+            return True
+        if len(states) < len(_NODES):
+            return False
+        if 20000 < sum([(value >> 20) ** 2 for value in states[0][:3]]) ** 0.5 / 1000 < 46500:
+            self.words = _polynomials(self._nodes, states)
+        return True
+
+
+def _polynomials(nodes: "tuple[int, ...]", states: "list[tuple[int, ...]]") -> "Words | None":
     coefficients: list[int] = []
     for values in zip(*states):
         terms = _interpolate(nodes, values)

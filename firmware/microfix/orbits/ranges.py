@@ -59,7 +59,7 @@ class RangeModel:
         self._constellation = constellation
         self._state = words([0] * 12)
         self._replaced: list[tuple[Sight, Arc]] = []
-        self._origin_s = self._swept = self.tick = 0
+        self._origin_s = self._additions = self._swept = self.tick = 0
         self._terms: tuple[float, ...] = DEFAULT_IONOSPHERE
         self.mask_q15 = round(32768 * sin(settings.mask_deg / 57.29578))  # the least UP_Q15 of a satellite in use
         self.known: dict[int, Sight] = {}
@@ -85,7 +85,9 @@ class RangeModel:
         self._replaced.clear()
         for sight in sights:
             sight.row = -1
-        self.epoch, self.tick = epoch, tick
+        if self._store.additions != self._additions:  # decoding them was this second's work
+            self._additions, self._constellation.turn = self._store.additions, min(tick, self.tick + 20)
+        self.epoch, self.tick, self._interval_ticks = epoch, tick, tick - self.tick
 
         rows, end = epoch.rows, epoch.count * ROW
         # A satellite that cannot reach the mask for a while is left alone, as long as there are plenty of others.
@@ -116,7 +118,7 @@ class RangeModel:
             self.awaited += 1
             return None
         old = sight.arc if sight else None
-        arc = self._constellation.renew(old, record, self.tick)
+        arc = self._constellation.renew(old, record, self.tick, self._interval_ticks)
         if not sight:
             sight = self.known[satellite] = Sight(satellite, wavelength_q30(FIRST_BAND[satellite >> 6], channel), arc)
         elif old and old.record is not arc.record and old.words and arc.words and old.covers(self.tick):
