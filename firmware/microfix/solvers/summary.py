@@ -51,6 +51,7 @@ class Summary:
         self._signature = 0
         self._tick = 0
         self._dilution = 0.0, 0.0
+        self._unseen_m = _UNSEEN_M
 
     def describe(
         self, fix: "Fix", place: "Place", clocks_m: "Words", far: "list[Sight]", rejected: "list[int]"
@@ -85,9 +86,6 @@ class Summary:
                     fix.covariance_m2[:3]
                 ) / 3
                 fix.fault_m = rows[rejected[0] + _RESIDUAL] / 16384, sqrt(sigma_m2)
-        if fix.protection_level_m:
-            unseen_m = _UNSEEN_M + _UNSEEN_IONOSPHERE_SHARE / 16384 * rough_median(lines, IONOSPHERE_Q14)
-            fix.protection_level_m = sqrt(fix.protection_level_m**2 + unseen_m * unseen_m)
         if self._sky:
             from microfix.solvers.sky import sky_view
 
@@ -98,4 +96,8 @@ class Summary:
             if adjustment.solve(True):
                 east, north, up, _ = adjustment.covariance
                 self._dilution = sqrt(east + north), sqrt(up)
+            if lines:
+                self._unseen_m = _UNSEEN_M + _UNSEEN_IONOSPHERE_SHARE / 16384 * rough_median(lines, IONOSPHERE_Q14)
         fix.hdop, fix.vdop = self._dilution
+        if fix.protection_level_m:
+            fix.protection_level_m = sqrt(fix.protection_level_m**2 + self._unseen_m**2)
