@@ -86,13 +86,13 @@ class Trial:
     def locks_ms(self, duration_s: float, every_ms: int) -> Iterator[list[int]]:
         """Start the channels as wrongly as a search would, and follow how long each has been locked."""
         for samples_ms in self.milliseconds(duration_s + 0.02):
-            if self.model.now_ms < SATELLITES:
-                prn = list(self.truth)[self.model.now_ms]
+            if 0 <= (channel := self.model.now_ms - 2) < SATELLITES:  # one a millisecond, once the channels run
+                prn = list(self.truth)[channel]
                 doppler = round((self.truth[prn][0] + self.chance.uniform(-312, 312)) / DOPPLER_STEP_HZ)
-                self.model.write(track_command(self.model.now_ms, prn, doppler, round(self.offset(prn)) % 2048))
+                self.model.write(track_command(channel, prn, doppler, round(self.offset(prn)) % 2048))
             self.model.step(samples_ms)
             if self.model.now_ms % every_ms == 0:
-                yield [channel.locked_ms for channel in self.model.channels]
+                yield [each.locked_ms for each in self.model.channels]
 
 
 def _steady(seed: int, strength_dbhz: int) -> Trial:

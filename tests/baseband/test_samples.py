@@ -15,6 +15,7 @@ from microfix_host.solutions.frames import ecef_from_geodetic
 from tests.support import microfix, recording
 
 IQ_FILE = "signals/l1_4msps_iq_500ms.bin"
+REAL_FILE = "signals/l1_12msps_real_100ms.bin"
 
 
 def steady(prn, doppler_hz, delay_s=0.0703):
@@ -82,6 +83,12 @@ def test_real_samples_without_a_fix_say_why(options, advice):
     result = microfix("replay", recording(IQ_FILE), *options.split())
     assert (result.returncode, result.stdout) == (1, "")
     assert advice in result.stderr
+
+
+def test_a_jump_is_not_taken_for_a_wrong_rate():
+    """This recording has one, at 87 ms."""
+    form, data = SampleFormat(12_000_000, 3_000_000, "int8-real"), recording(REAL_FILE).read_bytes()
+    assert explain(data, converted(data, form), form, 0.1).endswith("the recorder dropped samples")
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ def baseband_source(source: Source, form: SampleFormat) -> Source:
 
     Reading it raises NoResultError, with what to check, if the samples never tell the time.
     """
+    if not source.peek(1):
+        raise source.refusal("the file is empty; check that the recorder wrote samples, or copy the file again")
     return Source(source.name, _reports(source, form), source.origin, source.packing)
 
 

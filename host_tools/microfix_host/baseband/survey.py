@@ -18,6 +18,7 @@ SETTLING_MS = 16  # for the gain control
 SNAPSHOT_MS = 16
 _CERTAIN_DBHZ = 36.5
 _SEARCH_LOSS_DB = 2.7  # one-bit samples, and a peak that falls between cells
+_WIDEST_RATE_ERROR = 100e-6  # beyond it a code smears over the snapshot, and nothing is found
 _CENTRES = (0, 72, -72)  # as far as the firmware looks
 
 
@@ -87,7 +88,10 @@ def _drift_advice(beginning: Sequence[Millisecond], found: list[Sighting], form:
         remedy = {"iq": f"--sample-format {number}-iq-inverted", "iq-inverted": f"--sample-format {number}-iq"}
         option = remedy.get(layout, f"--if={-form.if_hz}")
         return f"their codes drift against their Dopplers, so the spectrum is mirrored: try {option}"
-    rate_hz = form.rate_hz * (1 + sum(errors) / len(errors) / (RATE_HZ * span_s))
+    rate_error = sum(errors) / len(errors) / (RATE_HZ * span_s)
+    if abs(rate_error) > _WIDEST_RATE_ERROR:
+        return f"their codes jump by {abs(rate_error) * span_s * 1e6:.0f} microseconds: the recorder dropped samples"
+    rate_hz = form.rate_hz * (1 + rate_error)
     return f"their codes drift unlike their Dopplers: check --if, and --sample-rate, which looks like {rate_hz:.0f}"
 
 
@@ -106,10 +110,8 @@ def explain(head: bytes, beginning: Sequence[Millisecond], form: SampleFormat, d
             "10 kHz), and that the antenna was powered and saw the sky"
         )
     names = ", ".join(f"G{sighting.prn:02} ({sighting.strength_dbhz:.0f} dB-Hz)" for sighting in found)
+    faults = [f"the file lasts {duration_s:.1f} s, and {needed}"] if duration_s < 45 else []
     if advice := _drift_advice(beginning, found, form):
-        return f"found {names}, but {advice}"
-    if duration_s < 45:
-        return f"found {names}, but the file lasts {duration_s:.1f} s, and {needed}"
-    return (
-        f"found {names}, but could read no navigation message: check that the recorder dropped no samples, and {given}"
-    )
+        faults.append(advice)
+    unread = f"could read no navigation message: check that the recorder dropped no samples, and {given}"
+    return f"found {names}, but {'. Also, '.join(faults) or unread}"
