@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from microfix.core.signals import LIGHT_MPS, carrier_hectohertz
+from microfix.orbits.sight import TROPOSPHERE_Q14
 from microfix.solvers.relative.equations import FIRST_FREE_SLOT, SLOTS, Equations
 from microfix.solvers.relative.kalman import Kalman
 from microfix.solvers.relative.signals import Signal, Wave, cycles_q14, wrap_q14
@@ -27,7 +28,7 @@ def test_contrasts_equal_double_differences_with_their_full_covariance():
     equations, group = Equations(), []
     equations.start(0.0)
     for index in range(6):
-        sight = SimpleNamespace(satellite=index, line=random.integers(5000, 18000, 3).tolist(), troposphere_q14=50000)
+        sight = SimpleNamespace(satellite=index, line=random.integers(5000, 18000, TROPOSPHERE_Q14 + 1).tolist())
         signal = Signal(sight, Wave(0, 0))
         signal.phase_variance_mm2 = int(random.integers(10, 200))
         equations.write(signal, int(random.integers(99999)), FIRST_FREE_SLOT + index, FIRST_FREE_SLOT + 6 + index)
