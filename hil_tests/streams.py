@@ -43,5 +43,5 @@ def assert_same_fixes(board, host, tolerance_m=0.005):
     pairs = [(one, other) for one, other in zip(board, host, strict=True) if one.split(",")[6] != "0"]
     assert pairs
     worst_m = max(abs(a - b) for one, other in pairs for a, b in zip(place_m(one), place_m(other), strict=True))
-    assert worst_m <= tolerance_m
+    assert worst_m <= tolerance_m, worst_m
     print(f"{len(pairs)} fixes in {len(board)} epochs, at most {worst_m * 1000:.1f} mm from the host's")

@@ -9,6 +9,7 @@ import pytest
 from hil_tests import stand_in
 from hil_tests.bench import wait_for
 from hil_tests.streams import assert_same_fixes, host_replay, place_m, recorded, simulated
+from microfix import Receiver, Settings
 from microfix.board.escape import escape
 from microfix_host.field import profiles
 from tests.support import microfix, tool
@@ -57,12 +58,14 @@ def test_other_modules_and_recordings(bench, tmp_path, kind, found, path, epochs
     bench.start(nmea_decimals=7, sentences="GGA,RMC")
     bench.wait_for_set_up()
     assert found in bench.console.text()
-    undated = 2 * path.startswith("rtcm")  # RTCM has no week until an ephemeris has come
-    for piece in pieces[:undated]:
+    on_host = Receiver(Settings(mode="single"))
+    undated = next(number for number, piece in enumerate(pieces) if on_host.feed(piece))
+    for piece in pieces[:undated]:  # they have no week yet
         bench.module.play(piece)
-    bench.console.status()
+        assert bench.console.status()["reason"] in ("no measurements", "waiting for the time")
     bench.play(pieces[undated:])
     board = bench.console.sentences("GGA")[undated - epochs :]
+    # Over a long run the filter carries its rounding along, so this is the filter's own limit for 32-bit floats.
     assert_same_fixes(board, host_replay(tmp_path, pieces, "--nmea-decimals", 7)[undated - epochs :], 0.02)
 
 

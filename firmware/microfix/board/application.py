@@ -137,6 +137,8 @@ class Application:
     def see_frame(self, _: int, frame: memoryview) -> None:
         if carries_measurements(frame):
             self.measurement_frames += 1
+            if self.reason in (messages.NO_MODULE, messages.NO_RAW_OUTPUT, messages.NO_MEASUREMENTS):
+                self.reason = messages.NO_TIME
             self._silent_s, self._burst_seen = 0, True
 
     def take_fix(self, fix: "Fix") -> None:

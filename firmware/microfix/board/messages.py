@@ -13,6 +13,7 @@ _LONGEST_TEXT = const(61)
 NO_MODULE = "no module"
 NO_RAW_OUTPUT = "module has no raw output"
 NO_MEASUREMENTS = "no measurements"
+NO_TIME = "waiting for the time"  # RAWX has no week yet, or RTCM no ephemeris to take it from
 
 
 def status(counts: "tuple[int, ...]", log_hours: "float | None", reason: "str | None") -> bytes:
