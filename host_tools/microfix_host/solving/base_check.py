@@ -5,9 +5,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from statistics import median
 
-from microfix.receiver import Receiver
-
 from microfix.core.geodesy import ecef_from_geodetic
+from microfix.receiver import Receiver
 from microfix.settings import Settings
 from microfix_host.errors import RefusedError
 from microfix_host.inputs.items import BaseEpoch, Item, give
