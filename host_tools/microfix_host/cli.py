@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import signal
 import sys
 
 import click
@@ -61,3 +62,5 @@ def main() -> None:
 
     Example: microfix replay log.ubx -o track.csv
     """
+    # As an exception, so that an unfinished output is cleared away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
