@@ -68,6 +68,7 @@ class Rtk:
         if due or 3 * sum(map(self._kept.knows, used)) < 2 * len(used):
             trial.hold(resolver.sure)
             self._kept, self._trial, self.since_kept_s = trial, self._kept, 0.0
+            self._trial.ambiguities = {}  # spares a board's heap
             self._learn(trial.ionosphere_surprise, bool(fixed))
         if fixed:
             if resolver.sure:  # a fix that passed narrowly must pass again at the next epoch
