@@ -66,9 +66,15 @@ def main() -> None:
             print(name, mode, *(f"{key} {1000 * figures[key]:.1f}" for key in ("e95", "speed95", "climb95")), "mm")
     print("From the precise orbits, median:", *(f"{k} {statistics.median(v):.1f} m" for k, v in errors_m().items()))
 
-    ratios = _table([name for name in cases() if name.startswith(("static_", "pair_"))], "e95")
+    ratios = _table([name for name in cases() if name.startswith(("static_", "pair_")) and "/" not in name], "e95")
     print(f"Geometric mean of the ratios {statistics.geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
     _table([name for name in cases() if name.startswith(_CITIES)], "h95")
+
+    print("\nThe base stations, which were held out while tuning: e95 in m")
+    for name in cases():
+        if "/" in name:
+            single, filtered, *_ = _both_modes(name)
+            _row(name, f"{single['e95']:.2f}", f"{filtered['e95']:.2f}", filtered["over_hpl"])
 
     print("\nRaw logs from their own bytes, in single mode")
     _row("Recording", "h50", "RTKLIB", "First fix, s", "RTKLIB", "Availability", "RTKLIB")

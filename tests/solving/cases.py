@@ -30,7 +30,14 @@ from tests.support import recording, shared
 
 @functools.cache
 def cases():
-    return json.loads(recording("cases.json").read_text())
+    """The listed recordings, and each base station as one more, under its rover's name and "/base"."""
+    listed = json.loads(recording("cases.json").read_text())
+    bases = {
+        f"{name}/base": {**case, "input": case["base"], "truth": {"ecef": case["base_ecef"]}}
+        for name, case in listed.items()
+        if "base" in case
+    }
+    return listed | bases
 
 
 @functools.cache
@@ -44,7 +51,7 @@ def _scorer():
 @functools.lru_cache(8)
 def items(name, epochs=None):
     """What a receiver is given of a recording, up to so many RINEX epochs."""
-    case, found = cases()[name], []
+    case, found, name = cases()[name], [], name.removesuffix("/base")
     navigation = [recording(f"{name}/{file}") for file in case.get("nav", [])]
     with open_recording(recording(f"{name}/{case['input']}"), navigation) as opened:
         for item in opened:
@@ -70,7 +77,7 @@ def score(name, fixes):
         with path.open("wb") as file, open_writer("csv", file, name=name) as writer:
             for fix in fixes:
                 writer.write(fix)
-        return _scorer().score(cases()[name], recording(name), path)
+        return _scorer().score(cases()[name], recording(name.removesuffix("/base")), path)
 
 
 def altered(given, change):
