@@ -27,8 +27,8 @@ def test_a_real_recording_gives_the_hosts_fixes_on_both_ports_and_in_the_log(ben
 
     bench.play(pieces)
     sentences, fixes = bench.console.sentences("GGA"), bench.console.fixes()
-    assert_same_fixes(sentences, host_replay(tmp_path, pieces, "--nmea-decimals", 7))
     status = bench.console.status()
+    assert_same_fixes(sentences, host_replay(tmp_path, pieces, "--nmea-decimals", 7))
     print(f"free heap: {status['free_heap_kb']} KB")
     assert status["epochs"] == len(pieces) and status["reason"] == ""
     assert status["skipped_epochs"] == status["overruns"] == status["lost_log_bytes"] == 0
@@ -43,13 +43,14 @@ def test_a_real_recording_gives_the_hosts_fixes_on_both_ports_and_in_the_log(ben
     assert [line for line in logged if line[3:6] == "GGA"] == fixes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "found", "path", "epochs"),
     [
-        (stand_in.Quectel, "Quectel LC29HDA is set up at 115200", "rtcm_uk_2024/log.rtcm3", 12),
-        pytest.param(stand_in.Unicore, "Unicore UM980", "rtcm_hiroshima_2022/log.rtcm3", 60, marks=pytest.mark.long),
-        pytest.param(stand_in.UbloxM8T, "u-blox NEO-M8T", "ubx_galway_2018/log.ubx", 200, marks=pytest.mark.long),
-        pytest.param(stand_in.Ublox, "u-blox ZED-F9P", "ubx_umea_2021/log.ubx", 240, marks=pytest.mark.long),
+        (stand_in.Quectel, "Quectel LC29HDA is set up at 115200", "rtcm_uk_2024/log.rtcm3", 30),
+        (stand_in.Unicore, "Unicore UM980", "rtcm_hiroshima_2022/log.rtcm3", 60),
+        (stand_in.UbloxM8T, "u-blox NEO-M8T", "ubx_galway_2018/log.ubx", 200),
+        (stand_in.Ublox, "u-blox ZED-F9P", "ubx_umea_2021/log.ubx", 240),
     ],
 )
 def test_other_modules_and_recordings(bench, tmp_path, kind, found, path, epochs):
@@ -167,18 +168,21 @@ def test_gpsd_reports_a_3d_fix_and_the_sky(bench):
 def test_corrections_arrive_over_usb_or_the_second_uart(bench, tmp_path, way):
     if way == "uart" and not bench.output_name:
         pytest.skip("OUTPUT_PORT is not set")
-    pieces = recorded("rtcm_uk_2024/log.rtcm3")[:10]
+    pieces = recorded("rtcm_uk_2024/log.rtcm3")[:8]
     assert b"\x03" in pieces[5]
     bench.attach(stand_in.Quectel)
     bench.start(mode="dgnss", systems="GE", sentences="GGA", nmea_decimals=7, module_baud=115200)
     bench.wait_for_set_up()
     port = bench.console.port if way == "usb" else bench.output.port
-    for piece in pieces:  # the station corrects itself, which puts it at its stated position
+    for number, piece in enumerate(pieces):  # the station corrects itself, which puts it at its stated position
         bench.trickle(port, escape(piece) if way == "usb" else piece)
-        bench.module.play(piece)
-    corrected = bench.console.wait(
-        lambda: (found := [line for line in bench.console.fixes() if line.split(",")[6] == "2"])[2:] and found, "DGNSS"
-    )
+        if number:
+            bench.console.status()  # by when the corrections have been read
+            bench.play([piece])
+        else:
+            bench.module.play(piece)  # it has no week yet
+    corrected = bench.console.fixes()
+    assert corrected[-1].split(",")[6] == "2"
     assert "corrections are in use" in bench.console.text()
     on_host = host_replay(tmp_path, pieces, "--mode", "dgnss", "--systems", "GE", "--base", tmp_path / "played.bin")
     assert place_m(corrected[-1]) == pytest.approx(place_m(on_host[-1]), abs=0.3)

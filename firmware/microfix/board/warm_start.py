@@ -67,7 +67,9 @@ def restore(store: "NavigationStore", systems: str) -> int:
     except OSError:
         return 0
     for satellite, record in records.items():
-        store.records.setdefault(satellite, record)
+        if satellite not in store.records:
+            store.records[satellite] = record
+            store.additions += 1
     if records and has_ionosphere and not store.ionosphere:
         store.ionosphere = tuple(terms)
     if records and leap_s != _UNKNOWN_LEAP and store.broadcast_leap_s is None:
