@@ -14,6 +14,7 @@ from tests.support import recording
 
 EPOCHS = slice(60, 240)
 MODES = ("single", "filter")
+_HEAPS_KB = {"single": {"GRECJ": 128, "G": 80}, "filter": {"GRECJ": 160, "G": 112}}
 _RTKLIB = "RTKLIB-EX 2.5.1: 15.80 M (0.18 decoding, 15.44 solving, 0.16 formatting)"
 
 # Each wrapped function books its own instructions, less those of wrapped functions that it calls. The heap is so large
@@ -90,17 +91,15 @@ def stages(data: bytes, mode: str, wrapping: str = _STAGES) -> dict[str, float]:
     return {stage: mean(epoch.get(stage, 0) for epoch in epochs) for stage in sorted(set().union(*epochs))}
 
 
-def least_heap_kb(data: bytes, mode: str, systems: str) -> int:
-    """The smallest multiple of 4 KB in which the whole log runs."""
-    failing, running = 48, 176
-    while running - failing > 4:
-        heap_kb = (failing + running) // 8 * 4
+def tight_heap(data: bytes, mode: str, systems: str, heap_kb: int) -> tuple[int, list[int]]:
+    """The first heap, from this one up in steps of 4 KB, in which the whole log runs; and the counts there."""
+    while True:
         try:
-            instructions(data, mode, heap_kb, systems)
-            running = heap_kb
-        except RefusedError:
-            failing = heap_kb
-    return running
+            return heap_kb, instructions(data, mode, heap_kb, systems)
+        except RefusedError as error:
+            if "MemoryError" not in str(error):
+                raise
+            heap_kb += 4
 
 
 def main() -> None:
@@ -111,9 +110,9 @@ def main() -> None:
         by_stage["garbage collection and the runner"] = mean(counts[EPOCHS]) - sum(by_stage.values())
         print(f"{mode}: mean {mean(counts[EPOCHS]) / 1e6:.2f}, worst to the log's end {max(counts[60:]) / 1e6:.1f}")
         print(*(f"  {stage:36}{count / 1e6:5.2f}" for stage, count in by_stage.items()), sep="\n")
-        for systems in "GRECJ", "G":
-            heap_kb = least_heap_kb(data, mode, systems)
-            print(f"  systems {systems}: the whole log runs in {heap_kb} KB", flush=True)
+        for systems, aim_kb in _HEAPS_KB[mode].items():
+            heap_kb, counts = tight_heap(data, mode, systems, aim_kb)
+            print(f"  {systems}: the whole log runs in {heap_kb} KB, at {mean(counts[EPOCHS]) / 1e6:.1f}", flush=True)
 
     print("Simulated, two bands; epochs 61 to 240")
     for satellites in range(8, 41, 8):

@@ -107,9 +107,9 @@ def _worst_row(adjustment: "Adjustment") -> int:
     return max([(abs(rows[at + MISFIT]), at) for w, at in tests if w >= nearly_largest])[1]
 
 
-def variance_factor(adjustment: "Adjustment") -> float:
-    """By how much the residuals say that the sigmas are too small; never less than 1."""
-    return max(1.0, (adjustment.chi_square + 2) / (adjustment.redundancy + 2))
+def variance_factor(adjustment: "Adjustment", least: float = 1.0) -> float:
+    """By how much the residuals say that the variances are too small."""
+    return max(least, (adjustment.chi_square + 2) / (adjustment.redundancy + 2))
 
 
 def protection_level_m(slope_m: float, covariance_m2: "tuple[float, ...]") -> float:

@@ -32,12 +32,14 @@ def steady_sigma_q14(sight: "Sight") -> int:
 
 @micropython.viper
 def combine(first: int, second: int) -> int:
-    """The root of the sum of squares, to 2%. Both are below 2^24, or the result is just the larger."""
+    """The root of the sum of squares, to 1.5%. Both are below 2^24, or the result is just the larger."""
     larger = first if first > second else second
     smaller = first + second - larger
     if larger >> 24:
         return larger
-    return larger + (smaller * ((smaller << 6) // (2 * larger + smaller // 2 + 1)) >> 6)
+    if larger >> 18:
+        return larger + (smaller >> 6) * ((smaller << 6) // ((2 * larger + smaller // 2) >> 6)) // 64
+    return larger + (smaller * ((smaller << 12) // (2 * larger + smaller // 2 + 1)) >> 12)
 
 
 @micropython.viper

@@ -68,10 +68,10 @@ def correct(
     size_m = 4 * (zenith_q14 / (16384 * len(tracks)) + 1)
     settle(adjustment, [0.0] * 3, [(share * size_m) ** 2 for share in _DOUBTS], 3)
 
-    east, north, up = [round(value * 64) for value in adjustment.step]
+    east, north, up = [round(value * 256) for value in adjustment.step]
     at = 0
     for sight, track, (departure_q14, sigma) in zip(sights, tracks, sigmas_q14):
-        correction_q14 = (rows[at] * east + rows[at + 1] * north + rows[at + 2] * up) >> 7
+        correction_q14 = (rows[at] * east + rows[at + 1] * north + rows[at + 2] * up) >> 9
         if sigma:
             trust = (departure_q14 / sigma) ** 2
             track[ODDNESS_Q14] = rows[at + RESIDUAL]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from microfix.solvers.filter.tracks import Tracks
 
 _SLIP_Q14 = const(1200)  # 7 cm: less than half a cycle
+_LEAST_FACTOR = 0.1  # carriers are often better than their sigmas
 _ENOUGH_CARRIERS = const(5)
 
 # Process noise, as the variance that a second adds.
@@ -79,7 +80,7 @@ class Motion:
             slipped = screen(adjustment, _SLIP_Q14)
             tracks.mark_slips(adjustment, slipped)
             self._measured = slipped is not None
-            factor = variance_factor(adjustment) if self._measured and adjustment.redundancy else 100.0
+            factor = variance_factor(adjustment, _LEAST_FACTOR) if self._measured and adjustment.redundancy else 100.0
 
         self.precise = precise = self._measured and tracks.carriers >= _ENOUGH_CARRIERS
         if precise and self._predicted_mps == AT_REST:

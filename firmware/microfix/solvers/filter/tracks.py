@@ -58,6 +58,7 @@ _DOPPLER_MASK_Q15 = const(6)
 _PREFERENCE = b"\0\0\0\5\5\2\3\4\1"
 _CLOCK_WANDER = const(0x22142)  # a digit for each system from the right: its clocks', in 1.5 mm for a second's root
 _CARRIER_NOISE_Q14 = const(50)  # 3 mm
+_LEAST_SIGMA_Q14 = const(200)  # 12 mm, so that the tests look for slips and not for noise
 _JERK_Q14 = const(6000)  # by how much a carrier may differ from its Dopplers, beyond their noise: 0.4 m
 
 
@@ -77,7 +78,7 @@ def _put_step(track: ptr32, line: ptr32, shared: ptr32, rows: ptr32, index: int,
         sigma = (_CLOCK_WANDER >> (line[_SATELLITE_ID] >> 6 << 2) & 15) * 25 * shared[_ROOT_ELAPSED_Q4] >> 4
         if track[_IONOSPHERE_CHANGE_Q14] == _MISSING:
             sigma += shared[_ELAPSED_MS] // 40  # 1.5 mm/s
-        sigma = int(with_noise_q14(sigma, _CARRIER_NOISE_Q14, line[_STRENGTH_Q4]))
+        sigma = int(with_noise_q14(combine(sigma, _LEAST_SIGMA_Q14), _CARRIER_NOISE_Q14, line[_STRENGTH_Q4]))
         misfit = int(wrap(track[_CHANGE_Q14], shared[_CARRIER_CLOCK_Q14]))
         group = 0
         carrier = 1
