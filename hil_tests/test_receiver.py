@@ -66,8 +66,7 @@ def test_other_modules_and_recordings(bench, tmp_path, kind, found, path, epochs
         assert bench.console.status()["reason"] in ("no measurements", "waiting for the time")
     bench.play(pieces[undated:])
     board = bench.console.sentences("GGA")[undated - epochs :]
-    # Over a long run the filter carries its rounding along, so this is the filter's own limit for 32-bit floats.
-    assert_same_fixes(board, host_replay(tmp_path, pieces, "--nmea-decimals", 7)[undated - epochs :], 0.02)
+    assert_same_fixes(board, host_replay(tmp_path, pieces, "--nmea-decimals", 7)[undated - epochs :])
 
 
 @pytest.mark.long

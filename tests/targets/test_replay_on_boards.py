@@ -70,15 +70,13 @@ def test_m4_is_within_5_mm_of_the_host(tmp_path, name, size, mode):
 @pytest.mark.parametrize(
     ("name", "mode"), [(CANYON, "single"), *((name, mode) for name in OPEN_SKY for mode in ("single", "filter"))]
 )
-def test_m4_is_within_5_mm_of_the_host_on_whole_logs(request, name, mode):
-    if mode == "filter" and name in ("ubx_umea_2021/log.ubx", "rtcm_hiroshima_2022/log.rtcm3"):
-        request.applymarker(pytest.mark.xfail(reason="not yet met: the filter differs by up to 1 cm here"))
+def test_m4_is_within_5_mm_of_the_host_on_whole_logs(name, mode):
     assert_same_as_host("m4", recording(name), "--mode", mode)
 
 
 def test_among_buildings_the_filter_on_m4_stays_near_the_hosts(tmp_path):
     """With many slips, the last bit can decide which carrier is rejected first, and a filter remembers the choice."""
-    assert_same_as_host("m4", beginning(tmp_path, CANYON, 300_000), "--mode", "filter", tolerance_m=0.25)
+    assert_same_as_host("m4", beginning(tmp_path, CANYON, 300_000), "--mode", "filter", tolerance_m=0.03)
 
 
 @pytest.mark.parametrize("target", TARGETS)
