@@ -166,6 +166,7 @@ class Adjustment:
     def __init__(self) -> None:
         self.rows = words([])
         self.end = 0
+        self.mended = 0  # how often `integrity.screen` had to deal with a row
         self._sums = words([0] * _SUMS)
         self._solution = words([0] * _SOLUTION)
 

@@ -42,6 +42,7 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
     rejected: list[tuple[int, int]] = []  # with the sigmas that they had
     suspects: list[int] = []
     for rounds in range(_MOST_ROUNDS + 1):
+        adjustment.mended = rounds
         if not adjustment.solve():
             return None
         if not adjustment.redundancy or passes(adjustment):

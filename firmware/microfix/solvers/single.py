@@ -7,7 +7,7 @@ from microfix.core.fix import INCONSISTENT, NO_EPHEMERIS, NO_SIGNALS, TOO_FEW_US
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.orbits.constellation import TICKS_PER_S
 from microfix.orbits.ranges import AT_REST
-from microfix.solvers.adjustment import GROUPS, Adjustment
+from microfix.solvers.adjustment import GROUPS, RESIDUAL, Adjustment
 from microfix.solvers.cold_start import locate
 from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen, variance_factor
 from microfix.solvers.misfits import load_codes, load_dopplers
@@ -81,6 +81,9 @@ class SingleSolver:
         if not _HEIGHTS_UM[0] < place.height_um < _HEIGHTS_UM[1] or ((far or rejected) and not adjustment.redundancy):
             return INCONSISTENT
         factor = variance_factor(adjustment)
+        if rejected and adjustment.mended > 3:
+            # So many outliers are reflections. The rows that are left agree, but that does not make them right.
+            factor += (adjustment.rows[rejected[0] + RESIDUAL] / (3 * 16384)) ** 2 / sum(adjustment.covariance[:2])
         fix.covariance_m2 = tuple([factor * value for value in adjustment.covariance])
         if adjustment.redundancy:
             fix.protection_level_m = protection_level_m(adjustment.slope() * sqrt(factor), fix.covariance_m2)
