@@ -166,7 +166,9 @@ class Adjustment:
     def __init__(self) -> None:
         self.rows = words([])
         self.end = 0
-        self.mended = 0  # how often `integrity.screen` had to deal with a row
+        # Notes of `integrity`: how often it had to deal with a row, and its last test.
+        self.mended = 0
+        self.largest_w = 0.0
         self._sums = words([0] * _SUMS)
         self._solution = words([0] * _SOLUTION)
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from microfix.solvers.adjustment import Adjustment
 
 GROSS_Q14 = const(12 << 14)  # a code that is further out is faulty
+GROSS_RATE_Q14 = const(1 << 12)  # and a Doppler: 0.25 m/s
 CRITICAL_W = 3.29  # a sound row exceeds it once in 1,000 tests
 _CRITICAL_GLOBAL = 3.09  # the same risk, on one side
 _NOISE_SIGMAS = 4.42  # 1 in 100,000
@@ -26,7 +27,7 @@ def passes(adjustment: "Adjustment") -> bool:
     """The w-tests and the global test of a solved adjustment. The latter counts only if some row can take the blame."""
     if adjustment.chi_square < CRITICAL_W * CRITICAL_W:  # no w squared is larger than this
         return True
-    largest_w = adjustment.test_rows()
+    adjustment.largest_w = largest_w = adjustment.test_rows()
     return largest_w < 2.5 or (
         largest_w < CRITICAL_W and adjustment.chi_square < chi_square_limit(adjustment.redundancy)
     )
@@ -58,6 +59,8 @@ def screen(adjustment: "Adjustment", gross: int) -> "list[int] | None":
             at = _worst_row(adjustment)
             bias = abs(rows[at + RESIDUAL]) * 16384.0 / rows[at + REDUNDANCY_Q14]
             if bias < gross:
+                if adjustment.largest_w < CRITICAL_W * sqrt(variance_factor(adjustment)):
+                    break  # all rows are noisier than their sigmas say, and this one no more than the rest
                 rows[at + SIGMA] = max(int(bias * 0.7), 3 * rows[at + SIGMA] // 2)
             elif adjustment.redundancy < 2:
                 return None

@@ -9,7 +9,7 @@ from microfix.orbits.constellation import TICKS_PER_S
 from microfix.orbits.ranges import AT_REST
 from microfix.solvers.adjustment import GROUPS, RESIDUAL, Adjustment
 from microfix.solvers.cold_start import locate
-from microfix.solvers.integrity import GROSS_Q14, protection_level_m, screen, variance_factor
+from microfix.solvers.integrity import GROSS_Q14, GROSS_RATE_Q14, protection_level_m, screen, variance_factor
 from microfix.solvers.misfits import load_codes, load_dopplers
 from microfix.solvers.summary import Summary
 
@@ -94,7 +94,7 @@ class SingleSolver:
         adjustment = self.adjustment
         for _ in range(2):
             drift_mps = load_dopplers(adjustment, self.model)
-            if drift_mps is None or screen(adjustment, 0) is None or adjustment.covariance[2] > 1e4:
+            if drift_mps is None or screen(adjustment, GROSS_RATE_Q14) is None or adjustment.covariance[2] > 1e4:
                 self.velocity_mps = AT_REST
                 return
             velocity_mps = tuple([old + new for old, new in zip(self.velocity_mps, place.to_ecef(adjustment.step))])

@@ -11,7 +11,7 @@ from microfix.orbits.ranges import AT_REST
 from microfix.solvers.filter.rest import Rest
 from microfix.solvers.filter.robust import settle
 from microfix.solvers.filter.states import POSITION, VELOCITY
-from microfix.solvers.integrity import screen, variance_factor
+from microfix.solvers.integrity import GROSS_RATE_Q14, screen, variance_factor
 from microfix.solvers.misfits import load_dopplers
 
 if TYPE_CHECKING:
@@ -126,11 +126,12 @@ class Motion:
         known = elapsed_s and kalman.covariance(VELOCITY, VELOCITY) < 4
         now_mps = self._mean_mps
         drift_mps = None if rough and known else load_dopplers(adjustment, self._model)
-        if drift_mps is not None and screen(adjustment, 0) is not None:
+        if drift_mps is not None and screen(adjustment, GROSS_RATE_Q14) is not None:
             # The mean is the finer of the two, but it lags while the receiver accelerates.
             fix.clock_drift_mps = drift_mps + adjustment.clocks[0]
             doppler_mps = _sum(self._modelled_mps, place.to_ecef(adjustment.step))
-            if not known or _size(_sum(doppler_mps, now_mps, -1)) ** 2 > 9 * sum(adjustment.covariance[:3]):
+            doubt = variance_factor(adjustment) * sum(adjustment.covariance[:3])
+            if not known or _size(_sum(doppler_mps, now_mps, -1)) ** 2 > 9 * doubt:
                 now_mps, known = doppler_mps, True
         elif self._measured and self._measured_before and elapsed_s < 2.5:
             change_mps = _sum(now_mps, before_mps, -1)
