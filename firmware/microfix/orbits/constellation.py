@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from microfix.core.exact import Words
     from microfix.navigation.ephemeris import Glonass, Kepler
 
+TICK_S = 0.00699535
 TICKS_PER_S = const(143)  # near enough for scheduling
 _LEAD_TICKS = const(32000)  # a new arc's middle lies this far ahead
 DUE_TICKS = const(29000)  # past the middle, when it joins the queue for a new fit

@@ -40,7 +40,7 @@ _MAX_SIGHTS = const(100)  # the solver's sums are sized for this
 _REFRESH_TICKS = const(4400)  # half a minute and more, in which a satellite moves by a quarter of a degree
 _DOZE_TICKS = const(17000)  # two minutes
 _DOZE_Q15 = const(800)  # 1.4 degrees, the most that it rises in that time
-_SWEEP_TICKS = const(40000)
+_SWEEP_TICKS = const(40000)  # between sweeps for satellites that have gone
 _L1_WAVELENGTH_Q30 = const(204326275)
 
 
@@ -61,6 +61,7 @@ class RangeModel:
         self._replaced: list[tuple[Sight, Arc]] = []
         self._origin_s = self._additions = self._swept = self.tick = 0
         self._terms: tuple[float, ...] = DEFAULT_IONOSPHERE
+        self.new_ionosphere = False  # whether the model's terms changed at this epoch
         self.mask_q15 = round(32768 * sin(settings.mask_deg / 57.29578))  # the least UP_Q15 of a satellite in use
         self.known: dict[int, Sight] = {}
         self.sights: list[Sight] = []  # those with a code and a usable ephemeris, unless far below the mask
@@ -120,10 +121,11 @@ class RangeModel:
         old = sight.arc if sight else None
         arc = self._constellation.renew(old, record, self.tick, self._interval_ticks)
         if not sight:
-            sight = self.known[satellite] = Sight(satellite, wavelength_q30(FIRST_BAND[satellite >> 6], channel), arc)
+            sight = self.known[satellite] = Sight(satellite, arc)
         elif old and old.record is not arc.record and old.words and arc.words and old.covers(self.tick):
             self._replaced.append((sight, old))
-        sight.arc = arc
+        if arc is not old:
+            sight.arc, sight.line[WAVELENGTH_Q30] = arc, wavelength_q30(FIRST_BAND[satellite >> 6], channel)
         sight.line[GROUP_DELAY_Q14], sight.line[DUE_TICK] = arc.group_delay_q14, min(arc.middle + DUE_TICKS, arc.end)
         return sight
 
@@ -134,7 +136,7 @@ class RangeModel:
         rows, tick, beyond_m, state = self.epoch.rows, self.tick, self._beyond_m, self._state
         terms = self._store.ionosphere or DEFAULT_IONOSPHERE
         self.new_ionosphere, self._terms = terms != self._terms, terms
-        stale = tick + 9999 if self.new_ionosphere else tick - _REFRESH_TICKS
+        stale = tick + _SWEEP_TICKS if self.new_ionosphere else tick - _REFRESH_TICKS  # new terms refresh all at once
         for sight in self.sights:
             arc, line, row = sight.arc, sight.line, sight.row
             measure(state, evaluate(arc.words, tick - arc.middle, beyond_m - rows[row + CODE_M], state), observer, line)
@@ -147,17 +149,16 @@ class RangeModel:
             line, old = sight.line, sight.line[:]
             code_m = rows[sight.row + CODE_M]
             measure(state, evaluate(arc.words, tick - arc.middle, beyond_m - code_m, state), observer, old)
-            line[STEP_Q14] = (
-                (max(-999, min(999, line[RANGE_M] - old[RANGE_M])) << 14) + line[RANGE_Q14] - old[RANGE_Q14]
-            )
+            step_m = max(-999, min(999, line[RANGE_M] - old[RANGE_M]))
+            line[STEP_Q14] = (step_m << 14) + line[RANGE_Q14] - old[RANGE_Q14]
 
     def _refresh(self, line: "Words", place: "Place") -> None:
         if self._settings.ionosphere:
             delay_m = ionosphere_m(self._terms, place, self.epoch.time_s % DAY_S, *angles(line))
-            change_q14 = (
-                round(16384 * delay_m * (line[WAVELENGTH_Q30] / _L1_WAVELENGTH_Q30) ** 2) - line[IONOSPHERE_Q14]
-            )
+            delay_m *= (line[WAVELENGTH_Q30] / _L1_WAVELENGTH_Q30) ** 2
+            change_q14 = round(16384 * delay_m) - line[IONOSPHERE_Q14]
             rate_q14 = change_q14 * TICKS_PER_S // (self.tick - line[REFRESHED_TICK] or 1)
+            # No satellite's delay changes by 12 mm/s: beyond that, the line is new.
             line[IONOSPHERE_RATE_Q14] = 0 if self.new_ionosphere or abs(rate_q14) > 200 else rate_q14
             line[IONOSPHERE_Q14] += change_q14
             line[MISFIT_Q14] -= change_q14

@@ -46,12 +46,12 @@ _FIRST_BANDS = const(0x01020)  # signals.FIRST_BAND, a digit for each system fro
 class Sight:
     track: "Words | None" = None  # the filter's
 
-    def __init__(self, satellite: int, wavelength_q30: int, arc: "Arc") -> None:
+    def __init__(self, satellite: int, arc: "Arc") -> None:
         self.satellite = satellite
         self.arc = arc
         self.row = -1  # where its first band's row starts in the epoch; -1 if it is not in it
         self.line = line = words([0] * 20)
-        line[SATELLITE_ID], line[WAVELENGTH_Q30], line[REFRESHED_TICK] = satellite, wavelength_q30, MISSING
+        line[SATELLITE_ID], line[REFRESHED_TICK] = satellite, MISSING
 
 
 @micropython.viper

@@ -5,7 +5,7 @@ from math import sqrt
 from microfix.core.exact import words
 from microfix.core.fix import INCONSISTENT, NO_EPHEMERIS, NO_SIGNALS, TOO_FEW_USABLE, WEAK_GEOMETRY
 from microfix.core.portable import TYPE_CHECKING, const
-from microfix.orbits.constellation import TICKS_PER_S
+from microfix.orbits.constellation import TICK_S
 from microfix.orbits.ranges import AT_REST
 from microfix.solvers.adjustment import GROUPS, RESIDUAL, Adjustment
 from microfix.solvers.cold_start import locate
@@ -36,12 +36,12 @@ class SingleSolver:
     def solve(self, fix: "Fix") -> None:
         """Fill in the fix for the epoch that the model has selected."""
         model = self.model
-        elapsed_s, self._tick = (model.tick - self._tick) / TICKS_PER_S, model.tick
+        elapsed_s, self._tick = (model.tick - self._tick) * TICK_S, model.tick
         if len(model.sights) < 4:
             fix.reason = self.shortage()
             return
         if self.place and self.velocity_mps is not AT_REST and 0 < elapsed_s < 60:
-            self.place.move(tuple([speed * elapsed_s * 1.00033 for speed in self.velocity_mps]))
+            self.place.move(tuple([speed * elapsed_s for speed in self.velocity_mps]))
         fix.reason = self._position(fix) if self.place else INCONSISTENT
         if fix.reason:
             self.place, self.velocity_mps = locate(model, self.adjustment, self.clocks_m), AT_REST

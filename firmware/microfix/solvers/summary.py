@@ -59,12 +59,10 @@ class Summary:
         """Fill in the fix from an adjustment of the codes, which is spent afterwards."""
         model, adjustment = self._model, self._adjustment
         rows, sights = adjustment.rows, model.sights
-        fix.latitude_ndeg, fix.longitude_ndeg, fix.height_um = (
-            place.latitude_ndeg,
-            place.longitude_ndeg,
-            place.height_um,
-        )
+        fix.latitude_ndeg, fix.longitude_ndeg = place.latitude_ndeg, place.longitude_ndeg
+        fix.height_um = place.height_um
 
+        # The time is that of the first system in use, which is GPS wherever it can be.
         group = min(adjustment.group_equations) if adjustment.group_equations else 0
         fix.clock_bias_m = clocks_m[group] + adjustment.clocks[group]
         clock_ns = (clocks_m[group] + round(adjustment.clocks[group])) * 1000000000 // LIGHT_MPS
@@ -82,10 +80,8 @@ class Summary:
             faulty = [sight for sight in far if sight.line[UP_Q15] >= model.mask_q15]
             fix.excluded = tuple([sight.satellite for sight in faulty + [sights[at // WIDTH] for at in rejected]])
             if rejected and not faulty and fix.covariance_m2:
-                sigma_m2 = (sights[rejected[0] // WIDTH].line[STEADY_SIGMA_Q14] / 16384) ** 2 + sum(
-                    fix.covariance_m2[:3]
-                ) / 3
-                fix.fault_m = rows[rejected[0] + _RESIDUAL] / 16384, sqrt(sigma_m2)
+                own_m2 = (lines[rejected[0] // WIDTH][STEADY_SIGMA_Q14] / 16384) ** 2
+                fix.fault_m = rows[rejected[0] + _RESIDUAL] / 16384, sqrt(own_m2 + sum(fix.covariance_m2[:3]) / 3)
         if self._sky:
             from microfix.solvers.sky import sky_view
 
