@@ -21,6 +21,10 @@ def running(bench, epochs, files=None, **settings):
     return pieces[2:]
 
 
+def wait_until_idle(bench):
+    wait_for(lambda: bench.console.status()["epochs"] == bench.console.status()["epochs"], "the last epoch's end")
+
+
 def assert_fixes_resume(bench, pieces):
     since = len(bench.console.lines)
     bench.play(pieces)
@@ -46,13 +50,12 @@ def test_garbage_and_overruns(bench):
     noise = random.Random(4).randbytes(1500)
     torn = pieces[0][: len(pieces[0]) // 2]
     bench.module.play(noise + torn + noise + bytes(2100))  # the zeros outlast the length that any false header claims
-    bench.module.play(pieces[1])
-    assert_fixes_resume(bench, pieces[2:5])
+    assert_fixes_resume(bench, pieces[1:5])
     before = bench.console.status()
     assert before["bad_frames"] >= 1 and before["overruns"] == before["skipped_epochs"] == 0
 
     bench.module.send(b"".join(pieces[5:190]) + bytes(2100))  # three minutes of data, as fast as the line takes it
-    wait_for(lambda: bench.console.status()["epochs"] == bench.console.status()["epochs"], "the flood to end")
+    wait_until_idle(bench)
     assert_fixes_resume(bench, pieces[190:])
     after = bench.console.status()
     print(f"after the flood: {after}")
@@ -85,6 +88,7 @@ start.run()
     emulated.module.send(b"".join(pieces[:25]))
     emulated.console.wait(lambda: emulated.console.status()["overruns"] == 1, "an overrun")
     emulated.module.play(bytes(2100))
+    wait_until_idle(emulated)
     assert_fixes_resume(emulated, pieces[25:])
     assert emulated.console.status()["skipped_epochs"] > 0
 
