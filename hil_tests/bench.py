@@ -132,6 +132,8 @@ class Bench:
     """What the two kinds of bench share. `console_name` and `output_name` are ports; `module_line` is open."""
 
     console = output = module = None
+    # Set before `start`. Otherwise the emulated board holds the module back, so that the host's load decides no test.
+    loses_bytes = False
 
     def attach(self, kind, **options):
         if self.module:
@@ -209,7 +211,7 @@ class EmulatedBench(Bench):
         self.power_on(heap_kb, used_kb + spare_kb if spare_kb else PICO_FLASH_KB)
 
     def power_on(self, heap_kb=HEAP_KB, flash_kb=PICO_FLASH_KB):
-        command = m4.qemu_command(heap_kb, flash_kb=flash_kb, overrun=True)
+        command = m4.qemu_command(heap_kb, flash_kb=flash_kb, overrun=self.loses_bytes)
         console, module, output = self._terminals
         ends = console.far, module.near, output.far
         for number, end in enumerate(ends):

@@ -45,22 +45,27 @@ def test_the_module_is_set_up_again(bench, fault):
     assert_fixes_resume(bench, pieces)
 
 
-def test_garbage_and_overruns(bench):
-    pieces = running(bench, 200)
+def test_garbage(bench):
+    pieces = running(bench, 7)
     noise = random.Random(4).randbytes(1500)
     torn = pieces[0][: len(pieces[0]) // 2]
     bench.module.play(noise + torn + noise + bytes(2100))  # the zeros outlast the length that any false header claims
     assert_fixes_resume(bench, pieces[1:5])
-    before = bench.console.status()
-    assert before["bad_frames"] >= 1 and before["overruns"] == before["skipped_epochs"] == 0
+    status = bench.console.status()
+    assert status["bad_frames"] >= 1 and status["overruns"] == status["skipped_epochs"] == 0
 
-    bench.module.send(b"".join(pieces[5:190]) + bytes(2100))  # three minutes of data, as fast as the line takes it
+
+def test_a_flood(bench):
+    bench.loses_bytes = True
+    pieces = running(bench, 200)
+    before = bench.console.status()
+    bench.module.send(b"".join(pieces[:190]) + bytes(2100))  # three minutes of data, as fast as the line takes it
     wait_until_idle(bench)
     assert_fixes_resume(bench, pieces[190:])
     after = bench.console.status()
     print(f"after the flood: {after}")
     assert after["skipped_epochs"] > 0
-    unaccounted = len(pieces[5:]) - sum(after[name] - before[name] for name in ("epochs", "skipped_epochs"))
+    unaccounted = len(pieces) - sum(after[name] - before[name] for name in ("epochs", "skipped_epochs"))
     assert unaccounted == 0 or after["overruns"] > 0
     times = [line.split(",")[1] for line in bench.console.sentences("GGA")]
     assert times == sorted(set(times))
@@ -82,6 +87,7 @@ def stalling():
 watchdog.feed = stalling
 start.run()
 """
+    emulated.loses_bytes = True
     pieces = running(emulated, 40, {"main.py": stall})
     (emulated.folder / "stall").touch()
     wait_for(lambda: not (emulated.folder / "stall").exists(), "the stall")

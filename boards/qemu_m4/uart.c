@@ -33,11 +33,12 @@ static uart_t *const console = uarts;
 MP_REGISTER_ROOT_POINTER(uint8_t * uart_buffers[5]);
 
 // QEMU sends no byte until the last has been read, so one left in the register holds the sender back.
+// Doing so at half full hides the host's pace: on a busy host, the board would otherwise seem unable to keep up.
 static void drain(uart_t *uart) {
     mp_uint_t state = disable_interrupts();
     bool loses = options.overrun && uart != console;
     uart->registers->interrupt = INTERRUPT_RECEIVED;
-    while (uart->registers->state & STATE_RECEIVED && (loses || ringbuf_free(&uart->received))) {
+    while (uart->registers->state & STATE_RECEIVED && (loses || ringbuf_free(&uart->received) > uart->received.size / 2)) {
         int byte = uart->registers->data;
         if (uart == console && byte == mp_interrupt_char) {
             mp_sched_keyboard_interrupt();

@@ -88,7 +88,8 @@ def qemu_command(
 
     With `script`, the board runs that module on QEMU's standard streams and exits. Without, it boots like any other:
     add a `-serial` option for the console, and one for each further UART. `flash_kb` bounds the files' total size.
-    With `overrun` a full UART buffer loses bytes; without, the sender waits. `skip_sleep` makes idle time pass at once.
+    With `overrun` a full UART buffer loses bytes; without, the sender waits while it is half full. `skip_sleep` makes
+    idle time pass at once.
     """
     _require(_QEMU)
     if not HEAP_RANGE_KB[0] <= heap_kb <= HEAP_RANGE_KB[1]:
