@@ -2,7 +2,25 @@
 
 import struct
 
-from microfix.core import epoch as columns
+from microfix.core.epoch import (
+    ATTRIBUTE,
+    BAND,
+    CARRIER_CYCLES,
+    CARRIER_Q14,
+    CHANNEL,
+    CODE_M,
+    CODE_Q14,
+    DOPPLER_HZ_Q14,
+    FLAGS,
+    HALF_CYCLE_SUBTRACTED,
+    HALF_CYCLE_UNRESOLVED,
+    HAS_CARRIER,
+    HAS_CODE,
+    HAS_DOPPLER,
+    LOCK_MS,
+    SATELLITE,
+    STRENGTH_DBHZ_Q4,
+)
 from microfix.core.gpstime import nearest
 from microfix.core.portable import TYPE_CHECKING, const
 from microfix.core.signals import L1, LIGHT_MPS
@@ -88,22 +106,22 @@ class Channel:
         expected = self.cycles + ((frequency >> 14) * (age_ms - self.cycles_at_ms) >> 10)
         self.cycles, self.cycles_at_ms = nearest(phase >> 16, 65536, expected), age_ms
         carrier_q14 = (stepped_ms * CYCLES_PER_MS - self.cycles << 14) - (phase >> 2 & 0x3FFF)
-        flags = columns.HAS_CODE | columns.HAS_CARRIER | columns.HAS_DOPPLER
+        flags = HAS_CODE | HAS_CARRIER | HAS_DOPPLER
         if self.polarity_from_ms != age_ms - locked_ms:
-            flags |= columns.HALF_CYCLE_UNRESOLVED
+            flags |= HALF_CYCLE_UNRESOLVED
         elif self.inverted:
-            flags |= columns.HALF_CYCLE_SUBTRACTED
+            flags |= HALF_CYCLE_SUBTRACTED
             carrier_q14 -= 0x2000
 
-        rows[row + columns.SATELLITE] = prn
-        rows[row + columns.BAND] = L1
-        rows[row + columns.ATTRIBUTE] = 67  # C
-        rows[row + columns.CHANNEL] = 0
-        rows[row + columns.FLAGS] = flags
-        rows[row + columns.CODE_M] = code_q14 >> 14
-        rows[row + columns.CODE_Q14] = code_q14 & 0x3FFF
-        rows[row + columns.CARRIER_CYCLES] = nearest(carrier_q14 >> 14, 1 << 31, 0)
-        rows[row + columns.CARRIER_Q14] = carrier_q14 & 0x3FFF
-        rows[row + columns.DOPPLER_HZ_Q14] = frequency * 125 >> 7
-        rows[row + columns.STRENGTH_DBHZ_Q4] = strength
-        rows[row + columns.LOCK_MS] = locked_ms
+        rows[row + SATELLITE] = prn
+        rows[row + BAND] = L1
+        rows[row + ATTRIBUTE] = 67  # C
+        rows[row + CHANNEL] = 0
+        rows[row + FLAGS] = flags
+        rows[row + CODE_M] = code_q14 >> 14
+        rows[row + CODE_Q14] = code_q14 & 0x3FFF
+        rows[row + CARRIER_CYCLES] = nearest(carrier_q14 >> 14, 1 << 31, 0)
+        rows[row + CARRIER_Q14] = carrier_q14 & 0x3FFF
+        rows[row + DOPPLER_HZ_Q14] = frequency * 125 >> 7
+        rows[row + STRENGTH_DBHZ_Q4] = strength
+        rows[row + LOCK_MS] = locked_ms
