@@ -73,8 +73,12 @@ def test_other_modules_and_recordings(bench, tmp_path, kind, found, path, epochs
 @pytest.mark.parametrize("name", profiles.names())
 def test_each_profiles_defaults_run_in_its_heap(emulated, name):
     profile = profiles.load(name)
+    own = profiles.load(emulated.board_name)
+    for uart in ("module_uart", "output_uart"):
+        own[uart]["rxbuf"] = profile[uart]["rxbuf"]
     emulated.attach(stand_in.Ublox)
-    emulated.start(heap_kb=profile["heap_kb"], **profile["defaults"] | {"log_to": "flash"})
+    files = {"board.json": json.dumps(own).encode()}
+    emulated.start(files, profile["heap_kb"], **profile["defaults"] | {"log_to": "flash"})
     emulated.wait_for_set_up()
     emulated.play(recorded("ubx_hongkong_2024/log.ubx")[:100])
     print(f"{name}: {emulated.console.status()['free_heap_kb']} KB of {profile['heap_kb']} KB are free")
