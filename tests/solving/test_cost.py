@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.cost import EPOCHS, benchmark_log, instructions
 
-RECORDED = {"single": 2_500_000, "filter": 5_970_000}
+RECORDED = {"single": 2_500_000, "filter": 5_860_000}
 FIRST_BYTES = 560_000  # a little more than the benchmark's epochs
 
 
