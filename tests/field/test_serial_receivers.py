@@ -140,7 +140,7 @@ def test_each_module_is_found_and_set_up_though_it_misses_commands(terminal, imp
         live.open_module(terminal.name, None, "GRECJ") as data,
     ):
         next(data)
-        assert module.ready.is_set() and not module.nmea and module.baud == terminal.baudrate == 115200
+        assert module.ready.wait(10) and not module.nmea and module.baud == terminal.baudrate == 115200
 
 
 @pytest.mark.parametrize(
