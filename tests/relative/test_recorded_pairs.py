@@ -57,7 +57,7 @@ def test_rtk_fixes_as_often_as_rtklib_and_never_wrongly(name, epochs):
     assert figures["e95"] <= (0.15 if name == KAMAKURA else 1.5 * theirs["e95"] + 0.01)
 
 
-@pytest.mark.parametrize("satellites", [1, 4, 99])
+@pytest.mark.parametrize("satellites", [1, 4, 99, 101])  # also the seed; the last two take every satellite
 @pytest.mark.parametrize("bands", ["first", "both alike", "both unlike"])
 def test_undeclared_slips_give_no_wrong_fix(satellites, bands):
     items, chance = items_of(KAMAKURA, 120), random.Random(satellites)

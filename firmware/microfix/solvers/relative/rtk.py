@@ -59,13 +59,15 @@ class Rtk:
     def _solve_in_full(self, groups: "list[list[Signal]]", code: "CodeSolution", due: bool) -> "tuple[str, Estimate]":
         trial, resolver, used = self._trial, self._resolver, self.used
         trial.predict(self._kept, used, code, self.atmosphere, self.since_kept_s)
-        if not trial.update(groups):
+        sound = trial.update(groups)
+        if not sound:
             for signal in used:
                 signal.restart()
             trial.predict(self._kept, used, code, self.atmosphere, self.since_kept_s)
             trial.update(groups)
         fixed = resolver.resolve(trial, groups)
-        if due or 3 * sum(map(self._kept.knows, used)) < 2 * len(used):
+        # This epoch's codes were smoothed through those slips, which would bias the new ambiguities for good.
+        if sound and (due or 3 * sum(map(self._kept.knows, used)) < 2 * len(used)):
             trial.hold(resolver.sure)
             self._kept, self._trial, self.since_kept_s = trial, self._kept, 0.0
             self._trial.ambiguities = {}  # spares a board's heap
