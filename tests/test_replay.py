@@ -263,5 +263,6 @@ def test_a_live_pipe_gives_fixes_at_once_and_ctrl_c_keeps_them(log, clean, tmp_p
             assert time.monotonic() < deadline_s
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
+        process.wait(timeout=60)
         assert b"Traceback" not in process.stderr.read()
     assert (tmp_path / "out.csv").read_text() == clean
