@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from microfix.core.exact import Words
     from microfix.navigation.ephemeris import Glonass, Kepler
 
-REACH_TICKS = const(32768)
 _NODES = (-31, -23, -8, 8, 23, 31)  # in 32nds of the reach: near Chebyshev's, which leave an error under 0.02 mm
 
 # For each of x, y, z and the clock: whole metres, whole metres a tick, and what is left as a polynomial in

@@ -19,7 +19,6 @@ LINE = const(6)
 # The observer begins as a satellite's state does: for x, y and z, whole metres, 2^-14 m, and 2^-24 m a tick.
 _AXES_Q15 = const(9)  # east, north and up, each as x, y, z
 _SPIN_Q44 = const(18)  # the speed of the ground along x and y, over that of light
-_OBSERVER = const(20)
 
 _MPS_AS_SPEED = 117362.43  # 2^45 / c
 _SPEED_AS_MPS_Q30 = const(149896229)  # c / 2: from 2^-24 m a tick to 2^-14 m/s
